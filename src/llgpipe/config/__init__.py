@@ -1,0 +1,1 @@
+"""Validated cases, formulas, built-in problems and sweeps. Imports no NGSolve."""

@@ -1,0 +1,216 @@
+"""The schema of a case: one problem with one discretization."""
+
+import hashlib
+import json
+import math
+from typing import Annotated, Any, Literal, Self
+
+from pydantic import AfterValidator, BeforeValidator, Field, PlainValidator, model_validator
+
+from llgpipe.config import limits
+from llgpipe.config.problem import Problem
+from llgpipe.config.schema import (
+    Count,
+    FormatVersion,
+    Fraction,
+    Natural,
+    Number,
+    Positive,
+    Section,
+    shown,
+    to_integer,
+    to_list,
+)
+from llgpipe.errors import InputError
+
+
+class Space(Section):
+    """The discretization in space."""
+
+    degree: Count = 2
+    """The polynomial degree p."""
+    cells: Annotated[tuple[Count, ...], BeforeValidator(to_list)] | None = None
+    """Cells of a box along each axis, or one number for all; 8 along the longest if absent."""
+    shape: Literal["simplex", "quad"] = "simplex"
+    """Triangles or tetrahedra, or quadrilaterals on a fixed mesh of a 2D box."""
+    refinements: Natural = 0
+    """How often the mesh width is halved everywhere before the run."""
+    tol: Positive | None = None
+    """The tolerance tol_s for the error estimator. If absent, the mesh is fixed."""
+    loop: Literal["fresh", "paper"] = "fresh"
+    """What the estimator judges: the new solution, or the transferred old one as in the paper."""
+    theta_refine: Fraction = 0.85
+    """θ_r: marked elements carry at least 1 − θ_r of the squared estimator."""
+    theta_coarsen: Fraction = 0.9
+    """θ_c: coarsened elements carry at most 1 − θ_c of the squared estimator."""
+    coarsen_every: Natural = 10
+    """Steps between coarsenings; 0 for none."""
+    max_dofs: Count = 5_000_000
+    """The run stops rather than exceed this many DOFs."""
+
+    @model_validator(mode="after")
+    def _check(self) -> Self:
+        for key, limit in (
+            ("degree", limits.DEGREE),
+            ("max_dofs", limits.DOFS),
+            ("refinements", 15),
+        ):
+            if getattr(self, key) > limit:
+                raise InputError(f"is above the limit of {limit:,}", key)
+        if self.shape == "quad" and self.tol is not None:
+            raise InputError("quadrilaterals cannot adapt; use simplex, or remove tol", "shape")
+        return self
+
+
+class Predictor(Section):
+    """The extrapolated state m̂, which defines the tangent plane."""
+
+    extra_state: bool = False
+    """Extrapolate through k + 1 states instead of k."""
+    normalize: Literal["pointwise", "nodal", "none"] = "pointwise"
+    """Scale m̂ to unit length at the quadrature points, at the nodes, or not at all."""
+
+
+def _to_order(value: Any) -> int | str:
+    if value == "auto":
+        return "auto"
+    try:
+        if 1 <= to_integer(value) <= 5:
+            return to_integer(value)
+    except InputError:
+        pass
+    raise InputError(f"must be 1, 2, 3, 4, 5 or auto, not {shown(value)}")
+
+
+class Time(Section):
+    """The discretization in time."""
+
+    order: Annotated[
+        int | Literal["auto"],
+        PlainValidator(_to_order, json_schema_input_type=Literal[1, 2, 3, 4, 5, "auto"]),
+    ] = 2
+    """The BDF order k from 1 to 5, or `auto`."""
+    max_order: Annotated[int, Field(ge=1, le=5), BeforeValidator(to_integer)] = 4
+    """The highest order that `auto` selects."""
+    tol: Positive | None = None
+    """The tolerance tol_t for the local error; 1e-5 if neither this nor `step` is given."""
+    step: Positive | None = None
+    """A uniform step, in place of `tol`. It shrinks as needed to divide the final time."""
+    min_step: Positive | None = None
+    """τ_min: the run stops if it needs a smaller step. T · 1e-9 if absent."""
+    max_step: Positive | None = None
+    """τ_max, the largest adaptive step. T/10 if absent."""
+    predictor: Predictor = Predictor()
+    """How the next state is predicted."""
+
+    @classmethod
+    def _expand(cls, data: Any) -> Any:
+        if isinstance(data, dict) and data.get("tol") is None and data.get("step") is None:
+            return data | {"tol": 1e-5}
+        return data
+
+    @model_validator(mode="after")
+    def _check(self) -> Self:
+        if self.tol is not None and self.step is not None:
+            raise InputError("give step or tol, not both", "step")
+        if self.order == "auto" and self.step is not None:
+            raise InputError("auto selects the order by tol; it cannot go with step", "order")
+        return self
+
+    @property
+    def highest_order(self) -> int:
+        """The highest order that a step can have."""
+        return self.max_order if self.order == "auto" else self.order
+
+
+def _to_times(value: Any) -> Any:
+    if not isinstance(value, dict):
+        return to_list(value)
+    times = _TimeRange.parse(value)
+    if times.count > limits.SNAPSHOTS:
+        raise InputError(f"is above the limit of {limits.SNAPSHOTS:,}", "count")
+    gap = (times.stop - times.start) / max(times.count - 1, 1)
+    inner = [float(f"{times.start + i * gap:.12g}") for i in range(1, times.count - 1)]
+    return [times.start, *inner, times.stop][: times.count]
+
+
+class _TimeRange(Section):
+    start: Number
+    stop: Number
+    count: Count
+
+
+class Output(Section):
+    """What a run records beside its history."""
+
+    snapshots: Annotated[
+        tuple[Number, ...],
+        BeforeValidator(_to_times, json_schema_input_type=list[float] | float | _TimeRange),
+        AfterValidator(lambda times: tuple(sorted(set(times)))),
+    ] = ()
+    """Times at which m is stored: a list, or `{start, stop, count}` for equal gaps."""
+    probe: tuple[Number, ...] | None = None
+    """A point at which the history records m."""
+
+    @model_validator(mode="after")
+    def _check(self) -> Self:
+        if len(self.snapshots) > limits.SNAPSHOTS:
+            raise InputError(f"has more than the limit of {limits.SNAPSHOTS:,} times", "snapshots")
+        return self
+
+
+class Case(Section):
+    """One simulation. Get one from `llgpipe.load_case`."""
+
+    format_version: FormatVersion = 1
+    """The version of this format."""
+    problem: Problem
+    """The name of a built-in problem, or a mapping."""
+    space: Space = Space()
+    """The discretization in space."""
+    time: Time = Time()
+    """The discretization in time."""
+    solver: Literal["iterative", "direct"] = "iterative"
+    """Preconditioned GMRES, or one assembly and UMFPACK factorization per step."""
+    output: Output = Output()
+    """What the run records beside its history."""
+    threads: Annotated[int, Field(ge=1, le=256), BeforeValidator(to_integer)] = 1
+    """Cores for this run. The numbers do not depend on it."""
+
+    @model_validator(mode="after")
+    def _check(self) -> Self:
+        final_time = self.problem.final_time
+        for key in ("step", "max_step"):
+            step = getattr(self.time, key)
+            if step is not None and final_time / step > limits.STEPS:
+                raise InputError(
+                    f"needs more than the limit of {limits.STEPS:,} steps", f"time.{key}"
+                )
+        smallest, largest = self.step_limits
+        if smallest > largest:
+            raise InputError(f"is above the largest step, {largest:g}", "time.min_step")
+        if any(not 0 <= t <= final_time for t in self.output.snapshots):
+            raise InputError(f"must lie between 0 and {final_time:g}", "output.snapshots")
+        return self
+
+    @property
+    def step_limits(self) -> tuple[float, float]:
+        """τ_min and τ_max."""
+        final_time = self.problem.final_time
+        return self.time.min_step or final_time * 1e-9, self.time.max_step or final_time / 10
+
+    @property
+    def uniform_steps(self) -> int | None:
+        """The number of steps, if they are uniform."""
+        if self.time.step is None:
+            return None
+        return math.ceil(self.problem.final_time / self.time.step * (1 - 1e-9))
+
+    def identity(self) -> dict[str, Any]:
+        """All that the numbers depend on: not the threads, nor where the mesh file lies."""
+        irrelevant: Any = {"threads": True, "problem": {"base": True, "domain": {"mesh"}}}
+        return self.model_dump(mode="json", exclude=irrelevant)
+
+    def digest(self) -> str:
+        """A hash of the identity."""
+        return hashlib.sha256(json.dumps(self.identity(), sort_keys=True).encode()).hexdigest()

@@ -1,0 +1,15 @@
+"""Limits on input, well above real use. Past them, input is refused before any work."""
+
+RUNS = 10_000
+DOFS = 50_000_000
+STEPS = 10_000_000
+DEGREE = 10
+SNAPSHOTS = 10_000
+YAML_BYTES = 1_000_000
+YAML_VALUES = 200_000
+YAML_DEPTH = 30
+MESH_BYTES = 500_000_000
+FORMULA_CHARACTERS = 10_000
+# Counted with named parameters written out, since nesting them multiplies the size.
+FORMULA_TERMS = 2_000
+FORMULA_DEPTH = 60

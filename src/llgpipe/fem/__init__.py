@@ -1,0 +1,1 @@
+"""Finite elements for the tangent plane scheme. Knows nothing of files or sweeps."""

@@ -1,0 +1,86 @@
+"""Reference elements: NGSolve's shape functions and quadrature, in the Lagrange basis."""
+
+import functools
+import itertools
+
+import ngsolve
+import numpy as np
+
+
+class Element:
+    """P_p on the unit simplex with equispaced nodes, or Q_p on the square with Gauss–Lobatto nodes.
+
+    Tables are indexed by (point, shape function). The quadrature is exact up to degree 2p + 2.
+    """
+
+    def __init__(self, dimension: int, degree: int, simplex: bool) -> None:
+        self.dimension, self.degree, self.simplex = dimension, degree, simplex
+        self.kind = ngsolve.QUAD if not simplex else ngsolve.TRIG if dimension == 2 else ngsolve.TET
+        lattice = [i[::-1] for i in itertools.product(range(degree + 1), repeat=dimension)]
+        self.lattice = np.array([i for i in lattice if not simplex or sum(i) <= degree])
+        self.nodes = self.lattice / degree if simplex else _lobatto(degree)[self.lattice]
+        self.size = len(self.nodes)
+        self.node_weights = self.vertex_weights(self.nodes)
+        self._shapes = ngsolve.fem.H1FE(self.kind, degree)
+        self._to_lagrange = np.linalg.inv([self._shapes.CalcShape(*x).NumPy() for x in self.nodes])
+
+        self.rule = ngsolve.IntegrationRule(self.kind, 2 * degree + 2)
+        self.points = np.array(self.rule.points)[:, :dimension]
+        self.weights = np.array(self.rule.weights)
+        self.values = self.tabulate(self.points)
+        self.tests = np.ascontiguousarray(self.values.T * self.weights)
+        """Takes values at the quadrature points to integrals against each shape function."""
+        self.mass = self.tests @ self.values
+        self.inverse_mass = np.linalg.inv(self.mass)
+        gradients = self.tabulate_gradients(self.points)
+        products = np.einsum("q,aqi,bqj->abij", self.weights, gradients, gradients, optimize=True)
+        self.axis_pairs = list(itertools.combinations_with_replacement(range(dimension), 2))
+        stiffness = [products[a, b] + (a != b) * products[b, a] for a, b in self.axis_pairs]
+        self.matrices = np.array([self.mass, *stiffness])
+        """The mass matrix, then a part of the stiffness matrix for each pair of axes."""
+        self.node_gradients = self.tabulate_gradients(self.nodes)
+        # Extrema are sought at the quadrature points and at the vertices.
+        samples = np.concatenate(
+            [self.points, self.nodes[self.node_weights.max(axis=1) > 1 - 1e-9]]
+        )
+        self.sample_tables = np.array([self.tabulate(samples), *self.tabulate_gradients(samples)])
+
+    def tabulate(self, points: np.ndarray) -> np.ndarray:
+        """The shape functions at reference points."""
+        return np.array([self._shapes.CalcShape(*x).NumPy() for x in points]) @ self._to_lagrange
+
+    def tabulate_gradients(self, points: np.ndarray) -> np.ndarray:
+        """Their derivatives, indexed by (axis, point, shape function)."""
+        tables = np.array([self._shapes.CalcDShape(*x).NumPy() for x in points])
+        return np.ascontiguousarray(tables.transpose(2, 0, 1) @ self._to_lagrange)
+
+    def vertex_weights(self, points: np.ndarray) -> np.ndarray:
+        """Reference points as convex combinations of the vertices."""
+        if self.simplex:
+            return np.column_stack([1 - points.sum(axis=1), points])
+        x, y = points.T
+        return np.column_stack([(1 - x) * (1 - y), x * (1 - y), (1 - x) * y, x * y])
+
+    @functools.cached_property
+    def subcells(self) -> np.ndarray:
+        """Linear cells between the nodes that tile the element, for drawing."""
+        p, d = self.degree, self.dimension
+        number = {tuple(index): i for i, index in enumerate(self.lattice)}
+        origins = np.array(list(itertools.product(range(p), repeat=d)))
+        if not self.simplex:
+            corners = origins[:, None] + np.array([[0, 0], [1, 0], [1, 1], [0, 1]])
+        else:
+            # In partial sums of the indices, the simplex is one of the d! that make up a cube.
+            paths = [np.cumsum([[0] * d, *steps], 0) for steps in itertools.permutations(np.eye(d))]
+            sums = (origins[:, None, None] + np.array(paths, dtype=int)).reshape(-1, d + 1, d)
+            corners = np.diff(sums, axis=2, prepend=0)
+            corners = corners[(corners >= 0).all(axis=(1, 2))]
+        return np.array([[number[tuple(corner)] for corner in cell] for cell in corners])
+
+
+reference_element = functools.cache(Element)
+
+
+def _lobatto(degree: int) -> np.ndarray:
+    inner = np.polynomial.Legendre.basis(degree).deriv().roots()
+    return np.concatenate([[0], (inner + 1) / 2, [1]])

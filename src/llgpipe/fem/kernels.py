@@ -1,0 +1,185 @@
+"""Integrals over a range of cells, without assembling a matrix.
+
+All cells share one reference basis. So a batch of cells is gathered into a matrix with a row per
+shape function and a column per (component, cell), and one BLAS call applies a reference table.
+Nodal vectors have shape (components, nodes). `nodes` says where to read and `targets` where to add.
+"""
+
+import numpy as np
+
+from llgpipe.fem.workers import kernel
+
+Array = np.ndarray
+_BATCH = 64
+
+
+@kernel
+def _gather(u: Array, nodes: Array, start: int, n: int) -> Array:
+    local = np.empty((len(nodes), len(u) * n))
+    for i in range(len(nodes)):
+        index = nodes[i, start : start + n]
+        for c in range(len(u)):
+            source, row = u[c], local[i, c * n : (c + 1) * n]
+            for e in range(n):
+                row[e] = source[index[e]]
+    return local
+
+
+@kernel
+def _scatter(local: Array, targets: Array, start: int, n: int, out: Array) -> None:
+    for i in range(len(targets)):
+        index = targets[i, start : start + n]
+        for c in range(local.shape[1] // n):
+            sums, row = out[c], local[i, c * n : (c + 1) * n]
+            for e in range(n):
+                sums[index[e]] += row[e]
+
+
+@kernel
+def _combine(matrices: Array, factors: Array, local: Array, start: int, n: int) -> Array:
+    """Σₜ factors[t, cell] · matrices[t] · local."""
+    terms, size = matrices.shape[:2]
+    columns = local.shape[1] // n
+    products = np.dot(matrices.reshape(terms * size, size), local).reshape(terms, size * columns, n)
+    result = np.zeros((size * columns, n))
+    for t in range(terms):
+        factor = factors[t, start : start + n]
+        for row in range(size * columns):
+            for e in range(n):
+                result[row, e] += factor[e] * products[t, row, e]
+    return result.reshape(size, columns * n)
+
+
+@kernel
+def _gradients(tables: Array, inverse: Array, local: Array, start: int, n: int) -> Array:
+    """∂ⱼuᵢ at the points of `tables`, indexed by (point, i·d + j, cell)."""
+    d, points, size = tables.shape
+    reference = np.dot(tables.reshape(d * points, size), local).reshape(d, points, 3, n)
+    result = np.zeros((points, 3 * d, n))
+    for a in range(d):
+        for j in range(d):
+            factor = inverse[a, j, start : start + n]
+            for q in range(points):
+                for i in range(3):
+                    for e in range(n):
+                        result[q, i * d + j, e] += factor[e] * reference[a, q, i, e]
+    return result
+
+
+@kernel
+def add_moments(low: int, high: int, targets: Array, out: Array, moments: Array) -> None:
+    """Sum `moments`, indexed by (component, shape function, cell), into nodal vectors."""
+    for c in range(moments.shape[0]):
+        for i in range(moments.shape[1]):
+            index, row, sums = targets[i, low:high], moments[c, i, low:high], out[c]
+            for e in range(high - low):
+                sums[index[e]] += row[e]
+
+
+@kernel
+def apply_matrices(
+    low: int, high: int, targets: Array, out: Array,
+    nodes: Array, matrices: Array, factors: Array, u: Array,
+) -> None:  # fmt: skip
+    """Apply the matrix whose part on a cell is Σₜ factors[t, cell] · matrices[t]."""
+    for start in range(low, high, _BATCH):
+        n = min(_BATCH, high - start)
+        local = _gather(u, nodes, start, n)
+        _scatter(_combine(matrices, factors, local, start, n), targets, start, n, out)
+
+
+@kernel
+def apply_saddle(
+    low: int, high: int, targets: Array, out: Array,
+    nodes: Array, matrices: Array, factors: Array, values: Array, tests: Array, volumes: Array,
+    predictor: Array, normalize: bool, x: Array,
+) -> None:  # fmt: skip
+    """For x = (v, λ): A₀v + (m̂ × v + λ m̂, φ) and (m̂ · v, ψ), with A₀ as in apply_matrices."""
+    points = len(values)
+    for start in range(low, high, _BATCH):
+        n = min(_BATCH, high - start)
+        local = _gather(x, nodes, start, n)
+        m = np.dot(values, _gather(predictor, nodes, start, n)).reshape(points, 3, n)
+        u = np.dot(values, local).reshape(points, 4, n)
+        f = np.empty((points, 4, n))
+        scale = np.empty(n)
+        volume = volumes[start : start + n]
+        for q in range(points):
+            for e in range(n):
+                square = m[q, 0, e] ** 2 + m[q, 1, e] ** 2 + m[q, 2, e] ** 2
+                scale[e] = volume[e] / np.sqrt(square) if normalize else volume[e]
+            for c in range(3):
+                a, b = (c + 1) % 3, (c + 2) % 3
+                for e in range(n):
+                    cross = m[q, a, e] * u[q, b, e] - m[q, b, e] * u[q, a, e]
+                    f[q, c, e] = scale[e] * (cross + m[q, c, e] * u[q, 3, e])
+            for e in range(n):
+                dot = m[q, 0, e] * u[q, 0, e] + m[q, 1, e] * u[q, 1, e] + m[q, 2, e] * u[q, 2, e]
+                f[q, 3, e] = scale[e] * dot
+        result = np.dot(tests, f.reshape(points, 4 * n))
+        elliptic = _combine(matrices, factors, local, start, n)
+        for i in range(len(nodes)):
+            for column in range(3 * n):
+                result[i, column] += elliptic[i, column]
+        _scatter(result, targets, start, n, out)
+
+
+@kernel
+def gradient_misfit(
+    low: int, high: int, targets: Array, out: Array,
+    nodes: Array, node_gradients: Array, inverse: Array, volumes: Array, matrix: Array,
+    m: Array, smooth: Array, squares: Array,
+) -> None:  # fmt: skip
+    """With g = ∇m − smooth at the nodes of a cell: add |K| matrix g, and store |K| gᵀ matrix g."""
+    size, columns = len(nodes), len(smooth)
+    for start in range(low, high, _BATCH):
+        n = min(_BATCH, high - start)
+        g = _gradients(node_gradients, inverse, _gather(m, nodes, start, n), start, n)
+        misfit = g.reshape(size, columns * n) - _gather(smooth, nodes, start, n)
+        weighted = np.dot(matrix, misfit).reshape(size * columns, n)
+        rows, volume = misfit.reshape(size * columns, n), volumes[start : start + n]
+        sums = np.zeros(n)
+        for row in range(size * columns):
+            for e in range(n):
+                weighted[row, e] *= volume[e]
+                sums[e] += weighted[row, e] * rows[row, e]
+        for e in range(n):
+            squares[start + e] = sums[e]
+        _scatter(weighted.reshape(size, columns * n), targets, start, n, out)
+
+
+@kernel
+def measure(
+    low: int, high: int,
+    nodes: Array, tables: Array, weights: Array, inverse: Array, volumes: Array,
+    m: Array, exact: Array,
+) -> tuple[float, float, float, float, float]:  # fmt: skip
+    """‖∇m‖², ‖∇m − exact‖², max |∇m|², min |m|² and max |m|².
+
+    `exact` is indexed by (i·d + j, quadrature point, cell − low), or is empty.
+    """
+    points = tables.shape[1]
+    energy, error = np.zeros(_BATCH), np.zeros(_BATCH)
+    steepest, shortest, longest = np.zeros(_BATCH), np.full(_BATCH, np.inf), np.zeros(_BATCH)
+    for start in range(low, high, _BATCH):
+        n = min(_BATCH, high - start)
+        local = _gather(m, nodes, start, n)
+        u = np.dot(tables[0], local).reshape(points, 3, n)
+        g = _gradients(tables[1:], inverse, local, start, n)
+        volume = volumes[start : start + n]
+        for q in range(points):
+            weight = weights[q] if q < len(weights) else 0.0
+            square = np.zeros(n)
+            for c in range(g.shape[1]):
+                for e in range(n):
+                    square[e] += g[q, c, e] ** 2
+            for e in range(n):
+                length = u[q, 0, e] ** 2 + u[q, 1, e] ** 2 + u[q, 2, e] ** 2
+                shortest[e], longest[e] = min(shortest[e], length), max(longest[e], length)
+                steepest[e] = max(steepest[e], square[e])
+                energy[e] += weight * volume[e] * square[e]
+            for c in range(len(exact) if q < len(weights) else 0):
+                row = exact[c, q, start - low :]
+                for e in range(n):
+                    error[e] += weight * volume[e] * (g[q, c, e] - row[e]) ** 2
+    return energy.sum(), error.sum(), steepest.max(), shortest.min(), longest.max()

@@ -1,0 +1,169 @@
+"""The Lagrange space W_h on the leaves of a forest. Functions are arrays (components, nodes)."""
+
+import functools
+import itertools
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+
+from llgpipe.fem import kernels
+from llgpipe.fem.element import reference_element
+from llgpipe.fem.numbering import number_nodes
+from llgpipe.fem.workers import run_parts
+from llgpipe.mesh.forest import Forest
+from llgpipe.mesh.mesh import invert
+
+_PART_ENTRIES = 25_000
+_MAX_PARTS = 8
+_CHUNK_POINTS = 16_000
+_MAX_MASS_ITERATIONS = 200
+
+
+class Space:
+    """Continuous piecewise polynomials of one degree, with their mass and stiffness operators."""
+
+    def __init__(self, forest: Forest, degree: int, threads: int = 1) -> None:
+        self.forest, self.mesh, self.threads = forest, forest.mesh, threads
+        self.element = reference_element(self.mesh.dimension, degree, self.mesh.is_simplicial)
+        self.nodes, self.size = number_nodes(self.mesh, self.element)
+        self.cell_count = len(self.mesh.cells)
+        inverse, determinants = invert(self.mesh.jacobians())
+        self.inverse = np.ascontiguousarray(inverse.transpose(1, 2, 0))
+        """∂ξ_a/∂x_j, indexed by (a, j, cell)."""
+        self.volumes = np.abs(determinants)
+        """Cell volumes in units of the reference cell."""
+        self._partition()
+
+    @property
+    def dofs(self) -> int:
+        """As the paper counts them: three components of v, and the multiplier."""
+        return 4 * self.size
+
+    def _partition(self) -> None:
+        """Cut the cells into parts. A part adds to an earlier part's nodes through spare slots."""
+        count = 1
+        while count < _MAX_PARTS and self.nodes.size >= 2 * count * _PART_ENTRIES:
+            count *= 2
+        self._parts = list(
+            itertools.pairwise(self.cell_count * i // count for i in range(count + 1))
+        )
+        shared = np.zeros(self.nodes.shape, dtype=bool)
+        for (low, middle), (_, high) in itertools.pairwise(self._parts):
+            shared[:, middle:high] = self.nodes[:, middle:high] <= self.nodes[:, low:middle].max()
+        self._shared = self.nodes[shared]
+        self._targets = self.nodes.copy()
+        self._targets[shared] = self.size + np.arange(len(self._shared))
+
+    def integrate(
+        self, kernel: Callable[..., None], components: int, *arguments: Any
+    ) -> np.ndarray:
+        """Run a kernel that adds to nodal vectors over all cells."""
+        out = np.zeros((components, self.size + len(self._shared)))
+        run_parts(
+            lambda part: kernel(*part, self._targets, out, *arguments), self._parts, self.threads
+        )
+        if len(self._shared):
+            for row in out:
+                np.add.at(row, self._shared, row[self.size :].copy())
+        return out[:, : self.size]
+
+    def over_chunks(self, work: Callable[[slice], Any]) -> list[Any]:
+        """The results of `work` on ranges of cells whose quadrature points fit the cache."""
+        step = max(1, _CHUNK_POINTS // len(self.element.weights))
+
+        def on_part(part: tuple[int, int]) -> list[Any]:
+            return [work(slice(i, min(i + step, part[1]))) for i in range(*part, step)]
+
+        return list(itertools.chain(*run_parts(on_part, self._parts, self.threads)))
+
+    @functools.cached_property
+    def corners(self) -> np.ndarray:
+        return self.mesh.corners()
+
+    def quadrature_points(self, cells: slice) -> np.ndarray:
+        """Coordinates of shape (d, points, cells)."""
+        return self.element.vertex_weights(self.element.points) @ self.corners[:, :, cells]
+
+    def node_points(self) -> np.ndarray:
+        """Coordinates of shape (d, nodes)."""
+        points = np.empty((self.mesh.dimension, self.size))
+        points[:, self.nodes] = self.element.node_weights @ self.corners
+        return points
+
+    def sum_moments(self, moments: np.ndarray) -> np.ndarray:
+        """Nodal sums of values indexed by (component, shape function, cell)."""
+        return self.integrate(kernels.add_moments, len(moments), np.ascontiguousarray(moments))
+
+    @functools.cached_property
+    def _metric(self) -> np.ndarray:
+        pairs = self.element.axis_pairs
+        return self.volumes * np.array(
+            [(self.inverse[a] * self.inverse[b]).sum(0) for a, b in pairs]
+        )
+
+    def factors(self, mass: float, stiffness: float) -> np.ndarray:
+        """Per cell, the multiples of element.matrices that make mass · M + stiffness · K."""
+        return np.concatenate([mass * self.volumes[None], stiffness * self._metric])
+
+    def apply(self, factors: np.ndarray, u: np.ndarray) -> np.ndarray:
+        """The matrix that `factors` describes, times each component of u."""
+        return self._apply(self.element.matrices[: len(factors)], factors, u)
+
+    def _apply(self, matrices: np.ndarray, factors: np.ndarray, u: np.ndarray) -> np.ndarray:
+        u = np.ascontiguousarray(u)
+        return self.integrate(kernels.apply_matrices, len(u), self.nodes, matrices, factors, u)
+
+    def mass(self, u: np.ndarray) -> np.ndarray:
+        """M u."""
+        return self.apply(self.volumes[None], u)
+
+    def norm(self, u: np.ndarray) -> float:
+        """The L² norm."""
+        return float(np.sqrt(max(np.einsum("cn,cn", u, self.mass(u)), 0)))
+
+    @functools.cached_property
+    def diagonals(self) -> np.ndarray:
+        """The diagonals of M and K."""
+        local = np.einsum("tii->it", self.element.matrices)
+        return self.sum_moments(
+            np.array([local[:, :1] * self.volumes, local[:, 1:] @ self._metric])
+        )
+
+    @functools.cached_property
+    def inverse_patch_volumes(self) -> np.ndarray:
+        """One over the volume of the cells around each node."""
+        return 1 / self.sum_moments(np.broadcast_to(self.volumes, (1, *self.nodes.shape)))
+
+    @functools.cached_property
+    def mean_weights(self) -> np.ndarray:
+        """u @ mean_weights is the mean of u over the domain."""
+        weights = self.mass(np.ones((1, self.size)))[0]
+        return weights / weights.sum()
+
+    def solve_mass(self, load: np.ndarray, reduction: float) -> np.ndarray:
+        """M⁻¹ load by conjugate gradients, until the error has shrunk by `reduction`.
+
+        The preconditioner averages the inverses of the cells' mass matrices by volume. It does
+        not depend on the grading of the mesh, and gains about a digit per iteration.
+        """
+        share, inverse = self.inverse_patch_volumes, self.element.inverse_mass[None]
+        solution, residual = np.zeros(load.shape), load.copy()
+        direction, first, previous = solution, 0.0, np.inf
+        for _ in range(_MAX_MASS_ITERATIONS):
+            update = share * self._apply(inverse, self.volumes[None], share * residual)
+            product = np.vdot(residual, update)
+            first = first or product
+            if not product > reduction**2 * first:
+                # One more correction is at hand and costs nothing.
+                return solution + _FINAL_DAMPING * update
+            direction = update + product / previous * direction
+            image = self.mass(direction)
+            length = product / np.einsum("cn,cn", direction, image)
+            solution = solution + length * direction
+            residual -= length * image
+            previous = product
+        return solution
+
+
+_FINAL_DAMPING = 0.0

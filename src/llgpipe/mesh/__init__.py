@@ -1,0 +1,1 @@
+"""Meshes, the bisection forest and marking. Knows nothing of the equation."""

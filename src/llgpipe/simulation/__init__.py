@@ -1,0 +1,1 @@
+"""The adaptive algorithm of the paper, section 5. Knows nothing of files."""

@@ -1,0 +1,93 @@
+"""The loops that adapt the mesh. Each ends: it adds elements until `max_dofs` stops the run."""
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+
+from llgpipe.config.case import Space as Settings
+from llgpipe.errors import RunError
+from llgpipe.fem.recovery import squared_indicators
+from llgpipe.fem.space import Space
+from llgpipe.mesh.forest import Forest, overlap
+from llgpipe.mesh.marking import mark_for_coarsening, mark_for_refinement
+
+# The fresh loop aims this far below the tolerance, so that a mesh lasts for several steps.
+_MARGIN = 0.85
+_TIGHT = 0.97
+_COARSENING_ROUNDS = 3
+
+
+@dataclass(frozen=True)
+class Adapter:
+    """Makes the spaces of one run."""
+
+    settings: Settings
+    threads: int
+
+    def space(self, forest: Forest, t: float) -> Space:
+        """The space on `forest`, unless it has too many DOFs."""
+        self._require_room(len(forest.points), t)
+        space = Space(forest, self.settings.degree, self.threads)
+        self._require_room(space.size, t)
+        return space
+
+    def _require_room(self, nodes: int, t: float) -> None:
+        if 4 * nodes > self.settings.max_dofs:
+            raise RunError(
+                f"at t = {t:.6g} the mesh needs more than space.max_dofs = "
+                f"{self.settings.max_dofs:,} DOFs; raise that or space.tol"
+            )
+
+    def accepts(self, squares: np.ndarray) -> bool:
+        """Whether ρ ≤ tol_s. Indicators that are not finite are left to the divergence check."""
+        return not math.sqrt(squares.sum()) > (self.settings.tol or math.inf)
+
+    def is_tight(self, squares: np.ndarray) -> bool:
+        """Whether ρ is so near tol_s that the next step would likely have to be repeated."""
+        return not self.accepts(squares / _TIGHT**2)
+
+    def resolve(
+        self, space: Space, interpolate: Callable[[Space], np.ndarray], t: float
+    ) -> tuple[Space, np.ndarray]:
+        """The paper's loop: refine until the interpolant of a given function meets tol_s."""
+        while not self.accepts(squares := squared_indicators(space, interpolate(space))):
+            marked = mark_for_refinement(squares, self.settings.theta_refine)
+            space = self.space(space.forest.refine(marked), t)
+        return space, squares
+
+    def coarsen(self, forest: Forest, squares: np.ndarray) -> Forest:
+        """The paper's coarsening, by the indicators before it."""
+        budget = (1 - self.settings.theta_coarsen) * squares.sum()
+        return forest.coarsen(mark_for_coarsening(squares, budget))
+
+    def plan(self, forest: Forest, squares: np.ndarray, coarsen: bool, t: float) -> Forest:
+        """A mesh that should meet tol_s with a margin, by indicators predicted from ρ ~ hᵖ."""
+        settings = self.settings
+        goal = (_MARGIN * (settings.tol or math.inf)) ** 2
+        rate = 2 * settings.degree / forest.points.shape[1]
+        for _ in range(_COARSENING_ROUNDS if coarsen else 0):
+            # What the indicators would be afterwards is what counts against the budget.
+            budget = (
+                max(goal - squares.sum(), 0)
+                + (1 - settings.theta_coarsen) * goal / _COARSENING_ROUNDS
+            )
+            coarser = forest.coarsen(mark_for_coarsening(squares * 4**rate, budget))
+            forest, squares = coarser, _predict(coarser, forest, squares, rate)
+        # The prediction holds for smooth solutions only, so trust it for a doubling at most.
+        most = 2 * len(squares)
+        while squares.sum() > goal and len(squares) < most:
+            finer = forest.refine(mark_for_refinement(squares, settings.theta_refine))
+            self._require_room(len(finer.points), t)
+            forest, squares = finer, _predict(finer, forest, squares, rate)
+        return forest
+
+
+def _predict(new: Forest, old: Forest, squares: np.ndarray, rate: float) -> np.ndarray:
+    """Indicators on `new`, if each bisection divides the squared error of a region by 2^rate."""
+    first, _ = overlap(new, old)
+    gain = np.minimum(old.level[first] - new.level, 0)
+    # Where one old leaf covers several new ones, reduceat returns that leaf's value for each.
+    density = np.add.reduceat(squares * 2.0 ** (rate * old.level), first)
+    return density * 2.0 ** (gain - rate * new.level)

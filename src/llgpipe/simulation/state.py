@@ -1,0 +1,67 @@
+"""What a simulation yields."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, field
+
+import numpy as np
+
+
+@dataclass(frozen=True)
+class Record:
+    """One row of the history. None stands for a value that was not computed."""
+
+    t: float
+    tau: float | None
+    order: int | None
+    dofs: int
+    energy: float
+    max_gradient: float
+    mx: float
+    my: float
+    mz: float
+    normalization_error: float
+    estimator: float | None
+    error: float | None
+    iterations: int | None
+    elements: int
+    gradient_squared: float
+    velocity_squared: float
+    field_squared: float
+    probe_mx: float | None
+    probe_my: float | None
+    probe_mz: float | None
+
+
+@dataclass(frozen=True)
+class Snapshot:
+    """The magnetization at the Lagrange nodes, with the mesh."""
+
+    t: float
+    points: np.ndarray
+    """The nodes, of shape (n, d)."""
+    m: np.ndarray
+    """Of shape (n, 3)."""
+    subcells: np.ndarray
+    """Linear cells between the nodes, for drawing."""
+    vertices: np.ndarray
+    cells: np.ndarray
+    """The elements of the mesh, as rows of `vertices`."""
+
+
+@dataclass(frozen=True)
+class State:
+    """The solution after a step."""
+
+    step: int
+    record: Record
+    snapshots: tuple[Snapshot, ...]
+    """The requested snapshots that fall into this step."""
+    _draw: Callable[[], Snapshot] = field(repr=False)
+
+    @property
+    def t(self) -> float:
+        return self.record.t
+
+    def solution(self) -> Snapshot:
+        """The magnetization and the mesh at time t."""
+        return self._draw()

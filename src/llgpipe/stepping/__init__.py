@@ -1,0 +1,1 @@
+"""BDF weights, SDIRK and the step and order controllers. Knows nothing of meshes."""

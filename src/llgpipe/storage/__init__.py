@@ -1,0 +1,1 @@
+"""Run folders: history, summary, snapshots and checkpoints."""
