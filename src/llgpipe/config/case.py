@@ -100,6 +100,8 @@ class Time(Section):
     """τ_min: the run stops if it needs a smaller step. T · 1e-9 if absent."""
     max_step: Positive | None = None
     """τ_max, the largest adaptive step. T/10 if absent."""
+    startup: Literal["sdirk", "euler"] = "sdirk"
+    """The method for the first k − 1 steps. Implicit Euler limits uniform steps to order 2."""
     predictor: Predictor = Predictor()
     """How the next state is predicted."""
 

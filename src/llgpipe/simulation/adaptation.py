@@ -15,7 +15,6 @@ from llgpipe.mesh.marking import mark_for_coarsening, mark_for_refinement
 
 # The fresh loop aims this far below the tolerance, so that a mesh lasts for several steps.
 _MARGIN = 0.85
-_TIGHT = 0.97
 _COARSENING_ROUNDS = 3
 
 
@@ -43,10 +42,6 @@ class Adapter:
     def accepts(self, squares: np.ndarray) -> bool:
         """Whether ρ ≤ tol_s. Indicators that are not finite are left to the divergence check."""
         return not math.sqrt(squares.sum()) > (self.settings.tol or math.inf)
-
-    def is_tight(self, squares: np.ndarray) -> bool:
-        """Whether ρ is so near tol_s that the next step would likely have to be repeated."""
-        return not self.accepts(squares / _TIGHT**2)
 
     def resolve(
         self, space: Space, interpolate: Callable[[Space], np.ndarray], t: float
@@ -76,7 +71,7 @@ class Adapter:
             coarser = forest.coarsen(mark_for_coarsening(squares * 4**rate, budget))
             forest, squares = coarser, _predict(coarser, forest, squares, rate)
         # The prediction holds for smooth solutions only, so trust it for a doubling at most.
-        most = 2 * len(squares)
+        most = 0 if self.accepts(squares) else 2 * len(squares)
         while squares.sum() > goal and len(squares) < most:
             finer = forest.refine(mark_for_refinement(squares, settings.theta_refine))
             self._require_room(len(finer.points), t)

@@ -109,22 +109,25 @@ class Simulation:
     ) -> tuple[Past, np.ndarray]:
         """The fresh loop: the step is repeated on finer meshes until the new state is resolved."""
         old, forest, squares = self.space, memory.forest, memory.squares
-        if coarsen or self.adapter.is_tight(squares):
+        if coarsen:
             forest = self.adapter.plan(forest, squares, coarsen, step.t)
         while True:
             space = old if forest is old.forest else self.adapter.space(forest, step.t)
             past = self._solve(self._move(memory.past, old, space), step)
-            squares = squared_indicators(space, past.m[-1])
+            # The scheme conserves |m| at each point, so no mesh can mend a past error in it.
+            # Estimating the direction alone lets the mesh coarsen where such errors lie frozen.
+            squares = squared_indicators(space, past.m[-1] / np.linalg.norm(past.m[-1], axis=0))
             if self.adapter.accepts(squares):
                 return past, squares
             forest = self.adapter.plan(forest, squares, False, step.t)
 
     def _solve(self, past: Past, step: Step) -> Past:
         time, solve = self.case.time, self.scheme.solve
-        if _is_startup(past, step):
+        if _is_startup(past, step) and time.startup == "sdirk":
             m, x = sdirk_step(solve, past, step.tau, self.controller.startup_order)
         else:
-            m, x = bdf_step(solve, past, *step, time.predictor.extra_state)
+            order = 1 if _is_startup(past, step) else step.order
+            m, x = bdf_step(solve, past, step.t, step.tau, order, time.predictor.extra_state)
         return past.extended(step.t, step.tau, m, x, time.highest_order)
 
     def _move(self, past: Past, old: Space, new: Space) -> Past:

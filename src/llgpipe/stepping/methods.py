@@ -33,6 +33,9 @@ def sdirk_step(solve: Stage, past: Past, tau: float, order: int) -> tuple[Array,
         m, x, h = past.m[-1], past.x[-1], tau / 2**level
         for i in range(2**level):
             t, theta = past.t + i * h, _GAMMA * h
+            # Order 2 needs a predictor that moves, but the last velocity would overshoot on
+            # stiff data as an explicit step does. So an implicit trial solve predicts.
+            x = solve(t + theta, m, theta, m, x)
             x = solve(t + theta, m, theta, m + theta * x[:3], x)
             base = m + (h - theta) * x[:3]
             x = solve(t + h, base, theta, m + h * x[:3], x)
