@@ -46,3 +46,10 @@ def coarsest_dofs(case: Case) -> int:
     mesh = imported_mesh(case)
     d = mesh.dimension
     return 4 * len(mesh.cells) * (p << case.space.refinements) ** d // math.factorial(d)
+
+
+def mesh_size(case: Case) -> float:
+    """The width h of the macro mesh: the longest side of a box's cells, or the longest edge."""
+    if box := case.problem.domain.box:
+        return max((high - low) / n for (low, high), n in zip(box, box_cells(case), strict=True))
+    return float(imported_mesh(case).diameters().max()) / 2**case.space.refinements

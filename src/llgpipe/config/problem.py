@@ -107,6 +107,12 @@ class Problem(Section):
                 check_parameter_name(name)
         return self
 
+    def used_parameters(self) -> list[str]:
+        """The parameters that some formula names."""
+        formulas = (self.initial, self.field, self.exact, self.parameters.values())
+        words = set(re.findall(r"\w+", " ".join(text for part in formulas for text in part or ())))
+        return [name for name in self.parameters if name in words]
+
     def __hash__(self) -> int:
         return hash((self.domain, self.damping, self.initial, self.field, self.exact))
 

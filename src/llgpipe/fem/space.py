@@ -155,8 +155,7 @@ class Space:
             product = np.vdot(residual, update)
             first = first or product
             if not product > reduction**2 * first:
-                # One more correction is at hand and costs nothing.
-                return solution + _FINAL_DAMPING * update
+                break
             direction = update + product / previous * direction
             image = self.mass(direction)
             length = product / np.einsum("cn,cn", direction, image)
@@ -164,6 +163,3 @@ class Space:
             residual -= length * image
             previous = product
         return solution
-
-
-_FINAL_DAMPING = 0.0

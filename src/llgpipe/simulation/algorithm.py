@@ -3,7 +3,6 @@
 import functools
 import math
 from collections.abc import Iterator
-from dataclasses import dataclass
 
 import numpy as np
 from threadpoolctl import ThreadpoolController
@@ -21,23 +20,10 @@ from llgpipe.fem.transfer import Transfer
 from llgpipe.mesh.forest import Forest
 from llgpipe.simulation.adaptation import Adapter
 from llgpipe.simulation.observation import Observer, take_snapshot
-from llgpipe.simulation.state import State
+from llgpipe.simulation.state import Memory, State
 from llgpipe.stepping.control import AdaptiveSteps, Step, UniformSteps
 from llgpipe.stepping.methods import bdf_step, sdirk_step
 from llgpipe.stepping.past import Past
-
-
-@dataclass(frozen=True)
-class Memory:
-    """All that a simulation needs to go on."""
-
-    step: int
-    order: int
-    forest: Forest
-    past: Past
-    squares: np.ndarray
-    """ρ_K² of the newest state; empty on a fixed mesh."""
-    factored_gamma: float
 
 
 class Simulation:

@@ -1,9 +1,12 @@
-"""What a simulation yields."""
+"""What a simulation yields, and what it remembers."""
 
 from collections.abc import Callable
 from dataclasses import dataclass, field
 
 import numpy as np
+
+from llgpipe.mesh.forest import Forest
+from llgpipe.stepping.past import Past
 
 
 @dataclass(frozen=True)
@@ -65,3 +68,16 @@ class State:
     def solution(self) -> Snapshot:
         """The magnetization and the mesh at time t."""
         return self._draw()
+
+
+@dataclass(frozen=True)
+class Memory:
+    """All that a simulation needs to go on."""
+
+    step: int
+    order: int
+    forest: Forest
+    past: Past
+    squares: np.ndarray
+    """ρ_K² of the newest state; empty on a fixed mesh."""
+    factored_gamma: float

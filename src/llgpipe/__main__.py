@@ -1,0 +1,7 @@
+"""`python -m llgpipe` is the `llgpipe` command."""
+
+import sys
+
+from llgpipe.cli import main
+
+sys.exit(main())

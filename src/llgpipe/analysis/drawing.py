@@ -1,0 +1,154 @@
+"""Draw figures with Matplotlib."""
+
+import io
+import math
+from collections.abc import Callable
+from typing import Any
+
+import matplotlib
+import matplotlib.figure
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.cm import ScalarMappable
+from matplotlib.colors import Normalize
+from matplotlib.ticker import NullFormatter
+
+from llgpipe.analysis.panels import WIDTH_CM, Curve, Figure, Picture, Plot, axes_size
+from llgpipe.analysis.pictures import COLORMAP
+from llgpipe.analysis.text import to_matplotlib
+
+# Okabe and Ito's palette, which readers with a colour vision deficiency can tell apart.
+_COLORS = ("#D55E00", "#0072B2", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#555555")
+_MARKERS = "os^Dv"
+_DASHES = ("-", "--", "-.")
+# pdflatex runs out of memory not far above this many points in a plot.
+_POINTS = 4500
+_LEGEND_ENTRIES = 24
+_STYLE = {"font.size": 8, "axes.titlesize": 8, "pdf.fonttype": 42}
+
+
+def render(figure: Figure, file_format: str, published: bool = False) -> bytes:
+    """The figure as PDF or PNG; with `published`, under the paper's data."""
+    heights = [max(_height(panel, row) for panel in row) for row in figure.rows]
+    with matplotlib.rc_context(_STYLE):
+        canvas = matplotlib.figure.Figure(
+            (WIDTH_CM / 2.54, sum(heights) / 2.54), layout="constrained"
+        )
+        strips = canvas.subfigures(len(heights), 1, height_ratios=heights, squeeze=False)
+        for strip, row in zip(strips[:, 0], figure.rows, strict=True):
+            for axes, panel in zip(strip.subplots(1, len(row), squeeze=False)[0], row, strict=True):
+                if isinstance(panel, Plot):
+                    draw_plot(axes, panel, to_matplotlib, published)
+                    _legend(axes, legend_columns(panel, row))
+                else:
+                    _draw_picture(axes, panel, panel is row[-1])
+        out = io.BytesIO()
+        metadata = {"CreationDate": None} if file_format == "pdf" else None
+        canvas.savefig(
+            out, format=file_format, dpi=220 if file_format == "png" else 400, metadata=metadata
+        )
+    return out.getvalue()
+
+
+def draw_plot(axes: Axes, plot: Plot, text: Callable[[str], str], published: bool = False) -> None:
+    """Draw all but the legend. Each label passes through `text`."""
+    curves = plot.curves + plot.published * published
+    few = sum(bool(curve.label) for curve in curves) <= _LEGEND_ENTRIES
+    for curve in curves:
+        x, y = _visible(curve, plot, _POINTS // len(curves))
+        if len(x):
+            axes.plot(
+                x, y, label=text(curve.label) if curve.label and few else None, **_look(curve)
+            )
+    if not axes.lines:
+        axes.text(0.5, 0.5, "no values to show", ha="center", transform=axes.transAxes)
+    else:
+        axes.set(xscale="log" if plot.xlog else "linear", yscale="log" if plot.ylog else "linear")
+    axes.set(xlabel=text(plot.xlabel), ylabel=text(plot.ylabel))
+    if plot.title:
+        axes.set_title(text(plot.title))
+    axes.grid(color="#dddddd")
+    if plot.xlog and axes.lines and np.divide(*axes.get_xlim()) < 0.1:
+        axes.xaxis.set_minor_formatter(NullFormatter())
+
+
+def legend_columns(plot: Plot, row: list[Plot | Picture]) -> int:
+    longest = max((len(curve.label.replace("$", "")) for curve in plot.curves), default=0)
+    return max(1, min(4, int((axes_size(plot, row)[0] + 1) / (1.1 + 0.14 * longest))))
+
+
+def _height(panel: Plot | Picture, row: list[Plot | Picture]) -> float:
+    height = axes_size(panel, row)[1]
+    if isinstance(panel, Picture):
+        return height + 1.6
+    entries = min(sum(bool(curve.label) for curve in panel.curves), _LEGEND_ENTRIES)
+    return height + 1.6 + 0.45 * math.ceil(entries / legend_columns(panel, row))
+
+
+def _legend(axes: Axes, columns: int) -> None:
+    # Below the axes it cannot hide data.
+    if any(not line.get_label().startswith("_child") for line in axes.lines):  # type: ignore[attr-defined]
+        handles = [line for line in axes.lines if not str(line.get_label()).startswith("_child")]
+        axes.legend(
+            handles, [str(line.get_label()) for line in handles],
+            loc="upper center", bbox_to_anchor=(0.5, -0.2), ncols=columns,
+            frameon=False, columnspacing=1,
+        )  # fmt: skip
+
+
+def _look(curve: Curve) -> dict[str, Any]:
+    number = curve.color or 0
+    color = "black" if curve.color is None else _COLORS[number % len(_COLORS)]
+    dashes = _DASHES[number // len(_COLORS) % len(_DASHES)]
+    marker = _MARKERS[number % len(_MARKERS)]
+    looks: dict[str, dict[str, Any]] = {
+        "points": {"linestyle": dashes, "marker": marker, "markersize": 3},
+        "line": {"linestyle": dashes},
+        "guide": {"linestyle": ":"},
+        "published": {
+            "linestyle": "",
+            "marker": "o",
+            "markersize": 5.5,
+            "fillstyle": "none",
+            "markeredgewidth": 0.5,
+        },
+    }
+    return {"color": color, "linewidth": 1, **looks[curve.style]}
+
+
+def _visible(curve: Curve, plot: Plot, budget: int) -> tuple[np.ndarray, np.ndarray]:
+    """The points that the scales can show. A long curve keeps its ends and its local extremes."""
+    x = np.asarray(curve.x)
+    y = np.asarray(curve.y, dtype=float)
+    keep = np.isfinite(y) & ((y > 0) | (not plot.ylog))
+    if x.dtype.kind in "fiu":
+        keep &= np.isfinite(x) & ((x > 0) | (not plot.xlog))
+    x, y = x[keep], y[keep]
+    if len(x) <= max(budget, 20) or x.dtype.kind not in "fiu":
+        return x, y
+    position = np.log(x) if plot.xlog else x
+    edges = np.linspace(position[0], position[-1], max(budget // 2, 10))
+    parts = np.split(np.arange(len(x)), np.searchsorted(position, edges))
+    extremes = [part[[y[part].argmin(), y[part].argmax()]] for part in parts if len(part)]
+    kept = np.unique(np.concatenate([[0, len(x) - 1], *extremes]))
+    return x[kept], y[kept]
+
+
+def _draw_picture(axes: Axes, picture: Picture, is_last: bool) -> None:
+    axes.imshow(picture.pixels, extent=picture.extent)
+    axes.set_title(to_matplotlib(picture.title))
+    if picture.arrows is None:
+        return
+    if len(picture.arrows):
+        arrows = {
+            "angles": "xy",
+            "scale_units": "xy",
+            "scale": 1,
+            "units": "inches",
+            "width": 0.008,
+        }
+        axes.quiver(*picture.arrows.T, **arrows)
+    if is_last:
+        scale = ScalarMappable(Normalize(-1, 1), COLORMAP)
+        bar = axes.inset_axes((1.04, 0, 0.25 / axes_size(picture, [picture])[0], 1))
+        axes.figure.colorbar(scale, cax=bar, label="$m_z$", ticks=[-1, 0, 1])

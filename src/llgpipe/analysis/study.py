@@ -1,0 +1,85 @@
+"""The finished runs of a study, gathered into tables."""
+
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any, Self
+
+import numpy as np
+import pandas as pd
+
+from llgpipe.analysis import columns
+from llgpipe.storage.results import Run, load_run
+
+
+@dataclass(frozen=True, eq=False)
+class StudyResults:
+    name: str
+    keys: list[str]
+    """The swept keys."""
+    table: pd.DataFrame
+    runs: list[Run]
+    """The run of each row."""
+    fit_above: float | None = None
+
+    @classmethod
+    def load(
+        cls,
+        name: str,
+        keys: list[str],
+        rows: list[dict[str, Any]],
+        folder: Path,
+        fit_above: float | None,
+    ) -> Self:
+        """Each of `rows` has the swept values, `mesh_size` and the name of its `run` in `folder`."""
+        runs = [load_run(folder / row["run"]) for row in rows]
+        given = pd.DataFrame(rows)
+        numbers = pd.DataFrame([run.summary for run in runs])[list(columns.SUMMARY)]
+        numbers = numbers.astype({"error_max": float, "error_final": float})
+        table = pd.concat([given.drop(columns="run"), numbers], axis=1)
+        table["energy_difference"] = _gap_to_finest(table, keys)
+        table["run"] = given["run"]
+        return cls(name, keys, table, runs, fit_above)
+
+    def rates(self) -> pd.DataFrame:
+        """The order of each error in each swept resolution, at fixed values of the other keys."""
+        table = self.table
+        if self.fit_above:
+            table = table[~(table["error_max"] <= self.fit_above)]
+        rows = []
+        for key in (key for key in self.keys if key in columns.RESOLUTION):
+            x = columns.RESOLUTION[key]
+            for fixed, part in groups(table, [other for other in self.keys if other != key]):
+                for y in columns.ERRORS:
+                    rate, points = fit_rate(part[x], part[y]), int((part[y] > 0).sum())
+                    if np.isfinite(rate):
+                        rows.append({**fixed, "x": x, "y": y, "rate": rate, "points": points})
+        used = [key for key in self.keys if any(key in row for row in rows)]
+        return pd.DataFrame(rows, columns=[*used, "x", "y", "rate", "points"], dtype=object)
+
+
+def groups(table: pd.DataFrame, keys: list[str]) -> list[tuple[dict[str, Any], pd.DataFrame]]:
+    """The parts of `table` in which `keys` are constant, with those values, in the sweep's order."""
+    if not keys:
+        return [({}, table)]
+    parts = table.groupby(keys, sort=False, dropna=False)
+    return [(dict(zip(keys, values, strict=True)), part) for values, part in parts]
+
+
+def fit_rate(x: Any, y: Any) -> float:
+    """The least-squares slope of log y over log x; NaN without two different x."""
+    x, y = np.asarray(x, dtype=float), np.asarray(y, dtype=float)
+    valid = (x > 0) & (y > 0)
+    if len(set(x[valid])) < 2:
+        return np.nan
+    return float(np.polyfit(np.log(x[valid]), np.log(y[valid]), 1)[0])
+
+
+def _gap_to_finest(table: pd.DataFrame, keys: list[str]) -> pd.Series:
+    """A measure of convergence that needs no exact solution."""
+    gap = pd.Series(np.nan, index=table.index)
+    refining = [columns.RESOLUTION[key] for key in keys if key in columns.RESOLUTION]
+    if refining:
+        for _, part in groups(table, [key for key in keys if key not in columns.RESOLUTION]):
+            energy = part.sort_values(refining)["energy_final"]
+            gap[energy.index[1:]] = (energy.iloc[1:] - energy.iloc[0]).abs()
+    return gap

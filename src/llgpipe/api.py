@@ -1,0 +1,33 @@
+"""Run a case from Python."""
+
+import os
+from collections.abc import Callable, Iterator, Mapping
+from pathlib import Path
+from typing import Any
+
+from llgpipe.config.case import Case
+from llgpipe.config.studies import CHECKPOINT_SECONDS
+from llgpipe.config.loading import load_case
+from llgpipe.simulation.algorithm import Simulation
+from llgpipe.simulation.state import State
+from llgpipe.storage.results import Run, load_run
+from llgpipe.storage.runner import run_case
+
+CaseSource = Case | Mapping[str, Any] | str | os.PathLike[str]
+
+
+def simulate(case: CaseSource) -> Iterator[State]:
+    """The state at t = 0 and after each step. Nothing is written."""
+    return iter(Simulation(load_case(case)))
+
+
+def run(
+    case: CaseSource,
+    out: str | os.PathLike[str],
+    *,
+    checkpoint_seconds: float = CHECKPOINT_SECONDS,
+    progress: Callable[[State], None] | None = None,
+) -> Run:
+    """Compute the case into the folder `out`, or resume it there, as `llgpipe run` does."""
+    run_case(load_case(case), Path(out), checkpoint_seconds, progress)
+    return load_run(out)

@@ -1,0 +1,159 @@
+"""The schema of a configuration: studies, their sweeps and their figures."""
+
+import math
+import unicodedata
+from typing import Annotated, Any, Literal, Self
+
+from pydantic import BeforeValidator, Field, PlainValidator, model_validator
+
+from llgpipe.config import limits
+from llgpipe.config.paper import Paper
+from llgpipe.config.schema import (
+    Count,
+    FormatVersion,
+    Number,
+    Positive,
+    Section,
+    shown,
+    to_list,
+    unknown,
+)
+from llgpipe.errors import InputError, located
+
+CHECKPOINT_SECONDS = 60.0
+
+
+def _to_name(value: Any) -> str:
+    """Names become file names as they are, so they must be valid ones."""
+    if isinstance(value, bool) or not isinstance(value, str | int | float):
+        raise InputError(f"must be a name, not {shown(value)}")
+    name = str(value)
+    control = any(unicodedata.category(character) in ("Cc", "Cs") for character in name)
+    if control or set(name) & set("/\\{}") or name != name.strip() or name[:1] in ("", "."):
+        raise InputError(
+            f"{shown(name)} cannot name a file: it must not be empty, begin with a dot, "
+            "begin or end with a space, or hold / \\ { } or control characters"
+        )
+    if len(name.encode()) > 150:
+        raise InputError("is longer than the limit of 150 bytes")
+    return name
+
+
+Name = Annotated[str, BeforeValidator(_to_name)]
+
+
+class Range(Section):
+    """A geometric sequence, given by `start`, `count` and either `ratio` or `stop`."""
+
+    start: Positive
+    """The first value."""
+    count: Count
+    """How many values there are."""
+    ratio: Positive | None = None
+    """The factor from one value to the next. A fraction such as `2/3` is allowed."""
+    stop: Positive | None = None
+    """The last value."""
+
+    @model_validator(mode="after")
+    def _check(self) -> Self:
+        if (self.ratio is None) == (self.stop is None):
+            raise InputError("give either ratio or stop")
+        if self.count > limits.RUNS:
+            raise InputError(f"is above the limit of {limits.RUNS:,} runs", "count")
+        if self.ratio and abs(math.log10(self.ratio)) * (self.count - 1) > 250:
+            raise InputError("leaves the range of floating point numbers", "ratio")
+        return self
+
+    def values(self) -> list[float]:
+        ratio = self.ratio or ((self.stop or 1) / self.start) ** (1 / max(self.count - 1, 1))
+        # Rounding makes a value equal to the same value typed in a list.
+        return [float(f"{self.start * ratio**i:.12g}") for i in range(self.count)]
+
+
+class Bounds(Section):
+    """An open interval of a swept value, in an exclusion."""
+
+    below: Number | None = None
+    """Matches smaller values."""
+    above: Number | None = None
+    """Matches larger values."""
+
+
+def _to_values(value: Any) -> list[Any]:
+    values = Range.parse(value).values() if isinstance(value, dict) else list(to_list(value))
+    if not values:
+        raise InputError("has no values")
+    return values
+
+
+class Figure(Section):
+    """A figure of a study, with a panel for each `y`."""
+
+    x: str
+    """A swept key or a column of the table; or `t`, for a curve per run from the histories."""
+    y: Annotated[
+        tuple[str, ...],
+        Field(min_length=1),
+        BeforeValidator(to_list, json_schema_input_type=str | list[str]),
+    ]
+    """One or more columns of the table, or of the history if `x` is `t`."""
+    group: (
+        Annotated[tuple[str, ...], BeforeValidator(to_list, json_schema_input_type=str | list[str])]
+        | None
+    ) = None
+    """Swept keys whose values tell the curves apart. By default, all but `x`."""
+    rates: Annotated[tuple[Number, ...], BeforeValidator(to_list)] = ()
+    """Slopes of guide lines in a logarithmic plot."""
+    xscale: Literal["log", "linear"] | None = None
+    """By default `log` for tolerances, steps, sizes and errors."""
+    yscale: Literal["log", "linear"] | None = None
+    """Likewise."""
+    name: Name | None = None
+    """Follows the study's name in the file name. By default `<y>-vs-<x>`."""
+
+
+class Study(Section):
+    """A case, and the values that replace some of its keys."""
+
+    case: dict[str, Any] = {}
+    """A case. It may leave out keys that the sweep supplies."""
+    sweep: dict[
+        str,
+        Annotated[list[Any], PlainValidator(_to_values, json_schema_input_type=list[Any] | Range)],
+    ] = {}
+    """For dotted keys of the case, a list of values or a range. Every combination is a run."""
+    exclude: Annotated[tuple[dict[str, Any], ...], BeforeValidator(to_list)] = ()
+    """Combinations to leave out: mappings of swept keys to a value, a list or bounds."""
+    fit_above: Positive | None = None
+    """Runs with a smaller `error_max` have reached a floor, and stay out of the fitted rates."""
+    figures: Annotated[tuple[Figure, ...], BeforeValidator(to_list)] | None = None
+    """The figures to draw. If absent, they are chosen from the sweep."""
+
+
+class Configuration(Section):
+    """What `snakemake --configfile` computes."""
+
+    format_version: FormatVersion = 1
+    """The version of this format."""
+    name: Name | None = None
+    """Results go to `results/<name>/`. By default the name of the file."""
+    studies: Annotated[dict[str, Study], Field(min_length=1)]
+    """The studies, by name."""
+    paper: Paper | None = None
+    """Draw the paper's figures from some of the studies, and compare with its data."""
+    checkpoint_seconds: Positive = CHECKPOINT_SECONDS
+    """The wall time between two checkpoints of a run."""
+
+    @model_validator(mode="after")
+    def _check(self) -> Self:
+        if (self.name or "").casefold() == "recorded":
+            raise InputError("results/recorded holds the committed results; choose another", "name")
+        seen: dict[str, str] = {}
+        for name in self.studies:
+            with located(f"studies.{name}"):
+                if seen.setdefault(_to_name(name).casefold(), name) != name:
+                    raise InputError("differs from another study in upper and lower case alone")
+        for role, name in self.paper.studies().items() if self.paper else ():
+            if name not in self.studies:
+                raise InputError(unknown("study", name, self.studies), f"paper.{role}")
+        return self

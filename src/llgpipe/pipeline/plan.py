@@ -1,0 +1,161 @@
+"""The plan: a configuration resolved into runs, tables and figures. Jobs read it from plan.json."""
+
+import hashlib
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import pydantic
+
+from llgpipe.analysis.choice import Choice, choose_figures
+from llgpipe.config import geometry, limits, sweep
+from llgpipe.config.case import Case
+from llgpipe.config.loading import stability_warning
+from llgpipe.config.paper import FIGURES, Paper
+from llgpipe.config.reading import read_yaml
+from llgpipe.config.studies import Configuration
+from llgpipe.errors import InputError, RunError, located
+from llgpipe.storage.files import read_json, write_json
+from llgpipe.storage.provenance import solver_revision
+
+PLAN = "plan.json"
+
+
+@dataclass(frozen=True)
+class PlannedStudy:
+    keys: list[str]
+    rows: list[dict[str, Any]]
+    """The swept values, `mesh_size` and `run` of each row of the table."""
+    fit_above: float | None
+
+    @property
+    def runs(self) -> list[str]:
+        return [row["run"] for row in self.rows]
+
+
+class Plan(pydantic.BaseModel):
+    name: str
+    checkpoint_seconds: float
+    runs: dict[str, Case]
+    studies: dict[str, PlannedStudy]
+    figures: dict[str, Choice]
+    """The figures of the studies, by file stem."""
+    paper: Paper | None
+
+    @property
+    def folder(self) -> Path:
+        return Path("results", self.name)
+
+    def figure_studies(self) -> dict[str, list[str]]:
+        """The studies behind each figure, the paper's first."""
+        examples = self.paper.studies() if self.paper else {}
+        of_paper = {
+            stem: [examples[name] for name in needed]
+            for stem, needed in FIGURES.items()
+            if set(needed) <= set(examples)
+        }
+        return of_paper | {stem: [choice.study] for stem, choice in self.figures.items()}
+
+    def warnings(self) -> list[str]:
+        found = (
+            f"study {name}: {warning}"
+            for name, study in self.studies.items()
+            for run in study.runs
+            if (warning := stability_warning(self.runs[run]))
+        )
+        return list(dict.fromkeys(found))
+
+    def write(self) -> None:
+        write_json(self.folder / PLAN, self.model_dump(mode="json"))
+
+
+def read_plan(folder: Path) -> Plan:
+    return Plan.model_validate(read_json(folder / PLAN))
+
+
+def read_planned_run(folder: Path, run: str) -> tuple[Case, float]:
+    """The case of one run and the checkpoint interval, without validating all other runs."""
+    content = read_json(folder / PLAN)
+    case = Case.parse(content["runs"][run]) if run in content["runs"] else None
+    if case is None or run_name(case) != run:
+        raise RunError(
+            "the configuration or the solver changed while jobs were waiting; start again"
+        )
+    return case, content["checkpoint_seconds"]
+
+
+def run_name(case: Case) -> str:
+    """A run's identity: its resolved case and the solver's code."""
+    return hashlib.sha256((case.digest() + solver_revision()).encode()).hexdigest()[:16]
+
+
+def make_plan(files: Sequence[Path], overrides: Mapping[str, Any] | None = None) -> Plan:
+    """Merge `files` and then `overrides`, and check all of it. Raises InputError."""
+    data: dict[str, Any] = {}
+    for part in (*map(read_yaml, files), overrides or {}):
+        data = _merged(data, part)
+    source = ", ".join(map(str, files)) + (" with --config" if overrides else "")
+    with located(file=source):
+        if "problem" in data and "studies" not in data:
+            raise InputError("this is a single case; give it to llgpipe run", "problem")
+        configuration = Configuration.parse(data | {"name": data.get("name") or files[-1].stem})
+        return _expand(configuration, files[-1].parent)
+
+
+def _merged(base: Mapping[str, Any], update: Mapping[str, Any]) -> dict[str, Any]:
+    result = dict(base)
+    for key, value in update.items():
+        both = isinstance(value, Mapping) and isinstance(result.get(key), Mapping)
+        result[key] = _merged(result[key], value) if both else value
+    return result
+
+
+def _expand(configuration: Configuration, folder: Path) -> Plan:
+    total = sum(map(sweep.combinations, configuration.studies.values()))
+    if total > limits.RUNS:
+        raise InputError(
+            f"the sweeps have {total:,} runs, above the limit of {limits.RUNS:,}", "studies"
+        )
+    paper = configuration.paper
+    plan = Plan(
+        name=configuration.name or "",
+        checkpoint_seconds=configuration.checkpoint_seconds,
+        runs={},
+        studies={},
+        figures={},
+        paper=paper,
+    )
+    for name, study in configuration.studies.items():
+        with located(f"studies.{name}"):
+            points = sweep.expand(study, folder)
+            has_paper_figures = paper and name in paper.studies().values() and study.figures is None
+            figures = {} if has_paper_figures else choose_figures(name, study, points)
+            if taken := figures.keys() & {*plan.figures, *FIGURES}:
+                raise InputError(f"two figures would be called {min(taken)}", "figures")
+        plan.figures |= figures
+        rows = []
+        for point in points:
+            run = run_name(point.case)
+            plan.runs[run] = max(
+                plan.runs.get(run, point.case), point.case, key=lambda c: c.threads
+            )
+            rows.append({**point.values, "mesh_size": geometry.mesh_size(point.case), "run": run})
+        plan.studies[name] = PlannedStudy(list(study.sweep), rows, study.fit_above)
+    for example, name in paper.studies().items() if paper else ():
+        with located(f"paper.{example}"):
+            _check_example(example, [plan.runs[run] for run in plan.studies[name].runs])
+    return plan
+
+
+def _check_example(example: str, cases: list[Case]) -> None:
+    """Refuse now what the paper's figures could not draw after the runs."""
+    for case in cases:
+        if example in ("rotation", "bump") and not case.problem.exact:
+            raise InputError("its study needs a problem with an exact solution")
+        if example == "rotation" and case.time.order == "auto":
+            raise InputError("its study needs fixed orders; put order auto into another study")
+        if example in ("blowup_uniform", "domain_wall") and not (
+            case.output.snapshots and geometry.dimension(case) == 2
+        ):
+            raise InputError("its study needs a 2D problem with output.snapshots")

@@ -1,0 +1,96 @@
+"""checkpoint.npz: plain arrays, each with the checksum of its zip entry, and no pickle."""
+
+import dataclasses
+import json
+import zipfile
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from llgpipe.config.case import Case
+from llgpipe.errors import InputError
+from llgpipe.mesh.forest import Forest
+from llgpipe.simulation.state import Memory
+from llgpipe.stepping.past import Past
+from llgpipe.storage.files import FORMAT_VERSION, check_version, replacing
+
+_FOREST = [field.name for field in dataclasses.fields(Forest)]
+
+
+@dataclass(frozen=True)
+class Checkpoint:
+    case: Case
+    history: str
+    """The text of history.csv so far."""
+    cost: dict[str, Any]
+    """Time, memory and provenance so far, as they go into the summary."""
+    memory: Memory | None
+    """None once the run has finished."""
+
+
+def write_checkpoint(path: Path, checkpoint: Checkpoint) -> None:
+    arrays: dict[str, Any] = {
+        "format_version": FORMAT_VERSION,
+        "case": _bytes(checkpoint.case.model_dump_json()),
+        "history": _bytes(checkpoint.history),
+        "cost": _bytes(json.dumps(checkpoint.cost)),
+        "finished": checkpoint.memory is None,
+    }
+    if memory := checkpoint.memory:
+        arrays |= {f"forest_{name}": getattr(memory.forest, name) for name in _FOREST}
+        arrays |= {"t": memory.past.t, "steps": memory.past.steps}
+        arrays |= {"m": memory.past.m, "x": memory.past.x, "squares": memory.squares}
+        arrays |= {"step": memory.step, "order": memory.order, "gamma": memory.factored_gamma}
+    with replacing(path) as scratch, scratch.open("wb") as file:
+        np.savez(file, allow_pickle=False, **arrays)
+
+
+def read_checkpoint(path: Path, case: Case) -> Checkpoint:
+    """The checkpoint of `case`. Raises InputError if it is damaged or of another case."""
+    try:
+        with zipfile.ZipFile(path) as archive:
+            if broken := archive.testzip():
+                raise ValueError(f"wrong checksum of {broken}")
+        with np.load(path, allow_pickle=False) as arrays:
+            check_version(int(arrays["format_version"]), path)
+            checkpoint = Checkpoint(
+                Case.model_validate_json(_text(arrays["case"])),
+                _text(arrays["history"]),
+                json.loads(_text(arrays["cost"])),
+                None if arrays["finished"] else _memory(arrays),
+            )
+    except (InputError, MemoryError):
+        raise
+    except Exception as error:  # a broken archive fails in many ways
+        raise InputError(
+            f"this checkpoint is damaged ({error}); delete it to compute the run from t = 0",
+            file=str(path),
+        ) from None
+    if checkpoint.case.identity() != case.identity():
+        raise InputError(
+            "this checkpoint belongs to another case; move it away to compute the run from t = 0",
+            file=str(path),
+        )
+    return checkpoint
+
+
+def _memory(arrays: Any) -> Memory:
+    steps = tuple(arrays["steps"].tolist())
+    return Memory(
+        step=int(arrays["step"]),
+        order=int(arrays["order"]),
+        forest=Forest(**{name: arrays[f"forest_{name}"] for name in _FOREST}),
+        past=Past(float(arrays["t"]), tuple(arrays["m"]), tuple(arrays["x"]), steps),
+        squares=arrays["squares"],
+        factored_gamma=float(arrays["gamma"]),
+    )
+
+
+def _bytes(text: str) -> np.ndarray:
+    return np.frombuffer(text.encode(), dtype=np.uint8)
+
+
+def _text(array: np.ndarray) -> str:
+    return array.tobytes().decode()

@@ -1,0 +1,58 @@
+"""Write files so that a reader sees the old content or the new, never a part."""
+
+import contextlib
+import json
+import os
+from collections.abc import Iterator
+from pathlib import Path
+from typing import Any
+
+from llgpipe.errors import InputError
+
+FORMAT_VERSION = 1
+
+
+@contextlib.contextmanager
+def replacing(path: Path) -> Iterator[Path]:
+    """A scratch path beside `path`. If the block succeeds, its file is synced and moved there."""
+    path.parent.mkdir(parents=True, exist_ok=True)
+    scratch = path.with_name(f".{path.name}.part")
+    try:
+        yield scratch
+        with scratch.open("rb+") as file:
+            os.fsync(file.fileno())
+        scratch.replace(path)
+    finally:
+        scratch.unlink(missing_ok=True)
+
+
+def write_text(path: Path, text: str) -> None:
+    with replacing(path) as scratch:
+        scratch.write_bytes(text.encode())
+
+
+def write_json(path: Path, content: dict[str, Any]) -> None:
+    """Store `content` with the format version."""
+    versioned = {"format_version": FORMAT_VERSION, **content}
+    write_text(path, json.dumps(versioned, indent=1, ensure_ascii=False) + "\n")
+
+
+def read_json(path: Path) -> dict[str, Any]:
+    """What write_json stored."""
+    try:
+        content = json.loads(path.read_bytes())
+        version = content["format_version"]
+    except OSError as error:
+        raise InputError(f"cannot be read: {error.strerror}", file=str(path)) from None
+    except (ValueError, KeyError, TypeError):
+        raise InputError("is damaged, or was not written by llgpipe", file=str(path)) from None
+    check_version(version, path)
+    return content
+
+
+def check_version(version: Any, path: Path) -> None:
+    if version != FORMAT_VERSION:
+        raise InputError(
+            f"has format version {version}, and this llgpipe reads {FORMAT_VERSION}; upgrade it",
+            file=str(path),
+        )

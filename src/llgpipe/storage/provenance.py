@@ -1,0 +1,55 @@
+"""What computed a run: the solver's revision, the packages and the machine."""
+
+import functools
+import hashlib
+import importlib.metadata
+import os
+import platform
+import re
+from collections.abc import Iterable
+from pathlib import Path
+
+_PACKAGE = Path(__file__).parents[1]
+# All code that can change the numbers of a resolved case.
+_SOLVER = (
+    "fem/*.py",
+    "mesh/*.py",
+    "simulation/*.py",
+    "stepping/*.py",
+    "config/case.py",
+    "config/checks.py",
+    "config/data.py",
+    "config/evaluation.py",
+    "config/formulas.py",
+    "config/geometry.py",
+    "config/meshfile.py",
+    "storage/summary.py",
+)
+
+
+def source_digest(patterns: Iterable[str]) -> str:
+    """A hash of the package's files that match `patterns`, the same in a checkout and a wheel."""
+    digest = hashlib.sha256()
+    for pattern in patterns:
+        for path in sorted(_PACKAGE.glob(pattern)):
+            digest.update(path.name.encode() + path.read_bytes().replace(b"\r\n", b"\n"))
+    return digest.hexdigest()[:12]
+
+
+@functools.cache
+def solver_revision() -> str:
+    return source_digest(_SOLVER)
+
+
+def versions() -> dict[str, str]:
+    names = ("llgpipe", "ngsolve", "numba", "numpy", "scipy", "sympy")
+    packages = {name: importlib.metadata.version(name) for name in names}
+    return {"python": platform.python_version(), **packages}
+
+
+def machine() -> str:
+    """The processor and the system, without anything that identifies the host."""
+    cpuinfo = Path("/proc/cpuinfo")
+    model = re.search(r"model name\s*: (.*)", cpuinfo.read_text() if cpuinfo.exists() else "")
+    processor = model[1] if model else platform.machine()
+    return f"{processor}, {os.cpu_count()} cores, {platform.system()}"

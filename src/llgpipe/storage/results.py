@@ -1,0 +1,59 @@
+"""Read a run folder."""
+
+import io
+import os
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+
+from llgpipe.config.case import Case
+from llgpipe.errors import InputError
+from llgpipe.simulation.state import Snapshot
+from llgpipe.storage import snapshots
+from llgpipe.storage.files import read_json
+from llgpipe.storage.folder import HISTORY, SUMMARY, stored_case
+
+
+@dataclass(frozen=True, eq=False)
+class Run:
+    """A stored run."""
+
+    folder: Path
+    case: Case
+    history: pd.DataFrame
+    summary: dict[str, Any]
+    """The content of summary.json; empty if the run has not finished."""
+
+    @property
+    def snapshot_times(self) -> list[float]:
+        return snapshots.snapshot_times(self.folder)
+
+    def snapshot(self, index: int) -> Snapshot:
+        """The snapshot at `snapshot_times[index]`."""
+        return snapshots.read_snapshot(self.folder, index)
+
+
+def load_run(folder: str | os.PathLike[str], *, partial: bool = False) -> Run:
+    """The finished run in `folder`; with `partial`, also one that failed or is under way."""
+    folder = Path(folder)
+    case = stored_case(folder)
+    finished = (folder / SUMMARY).exists()
+    if not finished and not partial:
+        raise InputError(
+            "this run has not finished; pass partial=True for its history so far", file=str(folder)
+        )
+    summary = read_json(folder / SUMMARY) if finished else {}
+    path = folder / HISTORY
+    try:
+        # A run that is under way may have written half a row.
+        whole_rows = path.read_text().rpartition("\n")[0]
+        history = pd.read_csv(io.StringIO(whole_rows), float_precision="round_trip")
+    except (OSError, ValueError):
+        history = None
+    if history is None or (finished and len(history) != summary["steps"] + 1):
+        raise InputError(
+            f"is missing or damaged; delete {SUMMARY} and run again to restore it", file=str(path)
+        )
+    return Run(folder, case, history, summary)

@@ -1,0 +1,141 @@
+"""Run a case into a folder, from the start or from its checkpoint."""
+
+import contextlib
+import logging
+import resource
+import sys
+import time
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any
+
+from llgpipe.config.case import Case
+from llgpipe.errors import RunError
+from llgpipe.simulation.state import Memory, State
+from llgpipe.storage import provenance, snapshots
+from llgpipe.storage.checkpoint import Checkpoint, read_checkpoint, write_checkpoint
+from llgpipe.storage.files import read_json, write_json, write_text
+from llgpipe.storage.folder import CASE, CHECKPOINT, FAILURE, HISTORY, SUMMARY, claimed
+from llgpipe.storage.history import HEADER, History
+from llgpipe.storage.signals import deferred_signals
+from llgpipe.storage.summary import summarize
+
+_log = logging.getLogger("llgpipe")
+
+
+def run_case(
+    case: Case,
+    folder: Path,
+    checkpoint_seconds: float,
+    progress: Callable[[State], None] | None = None,
+    wait: bool = False,
+) -> dict[str, Any]:
+    """Bring the run to its end and return its summary. With `wait`, queue for a busy folder."""
+    try:
+        with claimed(folder, case, wait):
+            if (folder / SUMMARY).exists() and (folder / HISTORY).exists():
+                _log.info("%s holds the finished run", folder)
+            else:
+                _Run(case, folder).finish(checkpoint_seconds, progress)
+            return read_json(folder / SUMMARY)
+    except OSError as error:
+        raise RunError(
+            f"cannot write to {folder}: {error.strerror}; once that is mended, "
+            "the same command carries on"
+        ) from None
+
+
+class _Run:
+    def __init__(self, case: Case, folder: Path) -> None:
+        self.case, self.folder = case, folder
+        self.started = time.monotonic()
+        path = folder / CHECKPOINT
+        self.resumed = read_checkpoint(path, case) if path.exists() else None
+        write_json(folder / CASE, {"case": case.model_dump(mode="json")})
+        (folder / SUMMARY).unlink(missing_ok=True)
+        (folder / FAILURE).unlink(missing_ok=True)
+        self.history = History(folder / HISTORY, self.resumed.history if self.resumed else HEADER)
+
+    def finish(self, interval: float, progress: Callable[[State], None] | None) -> None:
+        # The last checkpoint holds no state and stays: Snakemake deletes the summary of a job
+        # that it did not see end, and this makes the repeat instant.
+        final = self.resumed
+        if final is None or final.memory is not None:
+            self._simulate(final.memory if final else None, interval, progress)
+            final = self._save(None)
+        write_text(self.folder / HISTORY, final.history)
+        numbers = summarize(final.history)
+        case = self.case.model_dump(mode="json")
+        write_json(self.folder / SUMMARY, {**numbers, **final.cost, "case": case})
+
+    def _simulate(
+        self, memory: Memory | None, interval: float, progress: Callable[[State], None] | None
+    ) -> None:
+        from llgpipe.simulation.algorithm import Simulation
+
+        if memory:
+            _log.info(
+                "resuming from the checkpoint at t = %.6g, step %d", memory.past.t, memory.step
+            )
+            if len(self._cost()["solver_revisions"]) > 1:
+                _log.warning(
+                    "another revision of the solver began this run; the summary lists both"
+                )
+        simulation = Simulation(self.case, memory)
+        saved = time.monotonic()
+        with deferred_signals() as signals:
+            try:
+                for state in simulation:
+                    self._store(state)
+                    memory = simulation.memory
+                    if progress:
+                        progress(state)
+                    if signals or time.monotonic() - saved >= interval:
+                        self._save(memory)
+                        saved = time.monotonic()
+                        if signals:
+                            _log.warning("stopped at t = %.6g; the same command resumes", state.t)
+                            break
+                else:
+                    return
+            except (RunError, MemoryError) as error:
+                cause = str(error) if isinstance(error, RunError) else "the memory ran out"
+                with contextlib.suppress(MemoryError):
+                    write_json(self.folder / FAILURE, {"cause": cause})
+                    if memory and memory is simulation.memory:
+                        self._save(memory)
+                raise RunError(
+                    f"{cause}. The history so far is in {self.folder / HISTORY}"
+                ) from None
+        raise RunError("the run was stopped by a signal; the same command resumes")
+
+    def _store(self, state: State) -> None:
+        for snapshot in state.snapshots:
+            number = self.case.output.snapshots.index(snapshot.t)
+            snapshots.write_snapshot(self.folder, number, snapshot)
+        self.history.append(state.record)
+
+    def _save(self, memory: Memory | None) -> Checkpoint:
+        times = [t for t in self.case.output.snapshots if memory is None or t <= memory.past.t]
+        snapshots.write_index(self.folder, times)
+        checkpoint = Checkpoint(self.case, self.history.text(), self._cost(), memory)
+        write_checkpoint(self.folder / CHECKPOINT, checkpoint)
+        return checkpoint
+
+    def _cost(self) -> dict[str, Any]:
+        before = self.resumed.cost if self.resumed else {}
+        peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss
+        megabytes = round(peak / (2**20 if sys.platform == "darwin" else 2**10))
+        revision = provenance.solver_revision()
+        return {
+            "wall_seconds": round(
+                before.get("wall_seconds", 0) + time.monotonic() - self.started, 3
+            ),
+            "peak_memory_mb": max(before.get("peak_memory_mb", 0), megabytes),
+            "solver_revision": revision,
+            "solver_revisions": list(
+                dict.fromkeys([*before.get("solver_revisions", []), revision])
+            ),
+            "versions": provenance.versions(),
+            "machine": provenance.machine(),
+        }

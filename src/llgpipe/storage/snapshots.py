@@ -1,0 +1,73 @@
+"""Snapshots as VTU files with a PVD index, which ParaView opens as a time series."""
+
+from collections.abc import Sequence
+from pathlib import Path
+from xml.etree import ElementTree
+
+import numpy as np
+
+from llgpipe.simulation.state import Snapshot
+from llgpipe.storage.files import replacing
+
+_CELL_TYPES = {(2, 3): "triangle", (2, 4): "quad", (3, 4): "tetra"}
+_INDEXES = {"m": "snapshots.pvd", "mesh": "meshes.pvd"}
+
+
+def _file(kind: str, number: int) -> str:
+    return f"snapshots/{kind}_{number:04d}.vtu"
+
+
+def write_snapshot(folder: Path, number: int, snapshot: Snapshot) -> None:
+    """m on linear cells between the nodes, and the elements themselves in a second file."""
+    _write(folder / _file("m", number), snapshot.points, snapshot.subcells, {"m": snapshot.m})
+    _write(folder / _file("mesh", number), snapshot.vertices, snapshot.cells, {})
+
+
+def _write(path: Path, points: np.ndarray, cells: np.ndarray, data: dict[str, np.ndarray]) -> None:
+    import meshio
+
+    d = points.shape[1]
+    if cells.shape[1] == d + 1:
+        # VTK takes the sign of a volume from the order of the vertices.
+        inverted = np.linalg.det(points[cells[:, 1:]] - points[cells[:, :1]]) < 0
+        cells = np.where(inverted[:, None], cells[:, [1, 0, *range(2, d + 1)]], cells)
+    padded = np.pad(points, ((0, 0), (0, 3 - d)))
+    with replacing(path) as scratch:
+        meshio.vtu.write(
+            scratch, meshio.Mesh(padded, {_CELL_TYPES[d, cells.shape[1]]: cells}, data)
+        )
+
+
+def write_index(folder: Path, times: Sequence[float]) -> None:
+    """List the snapshots at `times`, which are the first ones of the case."""
+    for kind, name in _INDEXES.items() if times else ():
+        root = ElementTree.Element("VTKFile", type="Collection", version="0.1")
+        collection = ElementTree.SubElement(root, "Collection")
+        for number, t in enumerate(times):
+            ElementTree.SubElement(collection, "DataSet", timestep=str(t), file=_file(kind, number))
+        ElementTree.indent(root)
+        with replacing(folder / name) as scratch:
+            ElementTree.ElementTree(root).write(scratch, encoding="utf-8", xml_declaration=True)
+
+
+def snapshot_times(folder: Path) -> list[float]:
+    index = folder / _INDEXES["m"]
+    entries = ElementTree.parse(index).iter("DataSet") if index.exists() else ()
+    return [float(entry.attrib["timestep"]) for entry in entries]
+
+
+def read_snapshot(folder: Path, number: int) -> Snapshot:
+    import meshio
+
+    times = snapshot_times(folder)
+    number = range(len(times))[number]
+    field, mesh = (meshio.vtu.read(folder / _file(kind, number)) for kind in _INDEXES)
+    d = mesh.cells[0].dim
+    return Snapshot(
+        t=times[number],
+        points=field.points[:, :d],
+        m=field.point_data["m"],
+        subcells=field.cells[0].data,
+        vertices=mesh.points[:, :d],
+        cells=mesh.cells[0].data,
+    )
