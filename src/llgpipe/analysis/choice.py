@@ -1,5 +1,6 @@
 """Which figures a study gets. This is settled before any run, from the configuration alone."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass
 
 from llgpipe.analysis import columns
@@ -18,20 +19,25 @@ class Choice:
     figure: Figure | None
     """None for the snapshots of the study's last run."""
 
+    @property
+    def studies(self) -> list[str]:
+        return [self.study, *(self.figure.also if self.figure else ())]
 
-def choose_figures(name: str, study: Study, points: list[Point]) -> dict[str, Choice]:
-    """The figures of a study by the stem of their files."""
-    keys = list(study.sweep)
-    declared = study.figures is not None
+
+def choose_figures(name: str, study: Study, sweeps: Mapping[str, list[Point]]) -> dict[str, Choice]:
+    """The figures of a study by the stem of their files. `sweeps` has the runs of all studies."""
+    points, declared = sweeps[name], study.figures is not None
     chosen = {}
-    for i, figure in enumerate(
-        study.figures if study.figures is not None else _defaults(keys, points)
-    ):
+    for i, figure in enumerate(_defaults(points) if study.figures is None else study.figures):
         with located(f"figures[{i}]"):
-            _check(figure, keys, points)
-            stem = file_stem(
-                f"{name}-" + (figure.name or f"{figure.y[0]}-vs-{figure.x}").replace(".", "_")
-            )
+            for other in (name, *figure.also):
+                if other not in sweeps:
+                    raise InputError(unknown("study", other, sweeps), "also")
+                _check_columns(figure, sweeps[other])
+            for key in set(figure.group or ()) - points[0].values.keys():
+                raise InputError(unknown("swept key", key, points[0].values), "group")
+            suffix = figure.name or f"{figure.y[0]}-vs-{figure.x}"
+            stem = file_stem(f"{name}-{suffix.replace('.', '_')}")
             if stem in chosen:
                 raise InputError("has the name of another figure; give it its own", "name")
         chosen[stem] = Choice(name, figure)
@@ -41,10 +47,10 @@ def choose_figures(name: str, study: Study, points: list[Point]) -> dict[str, Ch
     return chosen
 
 
-def _defaults(keys: list[str], points: list[Point]) -> list[Figure]:
+def _defaults(points: list[Point]) -> list[Figure]:
     exact = any(point.case.problem.exact for point in points)
     error = "error_max" if exact else "energy_difference"
-    varied = [key for key in keys if len({point.values[key] for point in points}) > 1]
+    varied = [key for key in points[0].values if len({point.values[key] for point in points}) > 1]
     refining = [key for key in varied if key in columns.RESOLUTION]
     figures = [
         Figure(name=f"convergence-{key}", x=key, y=(error, "normalization_error"))
@@ -59,7 +65,8 @@ def _defaults(keys: list[str], points: list[Point]) -> list[Figure]:
     return [*figures, Figure(name="history", x="t", y=over_time)]
 
 
-def _check(figure: Figure, keys: list[str], points: list[Point]) -> None:
+def _check_columns(figure: Figure, points: list[Point]) -> None:
+    keys = list(points[0].values)
     known = HISTORY_COLUMNS if figure.x == "t" else [*keys, *columns.TABLE]
     if figure.x not in known:
         raise InputError(unknown("column", figure.x, [*known, "t"]), "x")
@@ -70,6 +77,3 @@ def _check(figure: Figure, keys: list[str], points: list[Point]) -> None:
             raise InputError(f"{y} needs problem.exact; energy_difference does not", "y")
         if y in keys and any(isinstance(point.values[y], str) for point in points):
             raise InputError(f"the values of {y} are not numbers", "y")
-    for key in figure.group or ():
-        if key not in keys:
-            raise InputError(unknown("swept key", key, keys), "group")

@@ -102,6 +102,10 @@ class Figure(Section):
         | None
     ) = None
     """Swept keys whose values tell the curves apart. By default, all but `x`."""
+    also: Annotated[
+        tuple[str, ...], BeforeValidator(to_list, json_schema_input_type=str | list[str])
+    ] = ()
+    """Other studies, whose curves join those of this one."""
     rates: Annotated[tuple[Number, ...], BeforeValidator(to_list)] = ()
     """Slopes of guide lines in a logarithmic plot."""
     xscale: Literal["log", "linear"] | None = None

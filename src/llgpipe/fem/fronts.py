@@ -11,7 +11,8 @@ import numpy as np
 from llgpipe.fem.workers import kernel
 
 Array = np.ndarray
-_LEAF_ENTRIES = 100
+# Entries of the cell matrices in a leaf. Larger leaves cost more fill, smaller ones more calls.
+_LEAF_ENTRIES = 450
 
 
 class Fronts(NamedTuple):
@@ -33,7 +34,7 @@ class Fronts(NamedTuple):
 
 def analyse(nodes: Array, size: int, seams: Array) -> Fronts:
     """The fronts for cells with the unknowns `nodes`, of which there are `size`."""
-    low, high, left, parent = _tree(seams, max(1, _LEAF_ENTRIES // len(nodes)))
+    low, high, left, parent = _tree(seams, max(2, _LEAF_ENTRIES // len(nodes) ** 2))
     home = _homes(nodes, size, low, high, left, parent)
     rank = np.empty(size, dtype=np.int64)
     rank[np.argsort(home, kind="stable")] = np.arange(size)

@@ -10,7 +10,12 @@ import numpy as np
 from llgpipe.fem.workers import kernel
 
 Array = np.ndarray
-_BATCH = 64
+
+
+@kernel
+def _batch(nodes: Array) -> int:
+    """Cells at a time: enough to hide the cost of a call, few enough to stay in the cache."""
+    return 40 + 16 * (150 // len(nodes))
 
 
 @kernel
@@ -82,8 +87,8 @@ def apply_matrices(
     nodes: Array, matrices: Array, factors: Array, u: Array,
 ) -> None:  # fmt: skip
     """Apply the matrix whose part on a cell is Σₜ factors[t, cell] · matrices[t]."""
-    for start in range(low, high, _BATCH):
-        n = min(_BATCH, high - start)
+    for start in range(low, high, _batch(nodes)):
+        n = min(_batch(nodes), high - start)
         local = _gather(u, nodes, start, n)
         _scatter(_combine(matrices, factors, local, start, n), targets, start, n, out)
 
@@ -96,8 +101,8 @@ def apply_saddle(
 ) -> None:  # fmt: skip
     """For x = (v, λ): A₀v + (m̂ × v + λ m̂, φ) and (m̂ · v, ψ), with A₀ as in apply_matrices."""
     points = len(values)
-    for start in range(low, high, _BATCH):
-        n = min(_BATCH, high - start)
+    for start in range(low, high, _batch(nodes)):
+        n = min(_batch(nodes), high - start)
         local = _gather(x, nodes, start, n)
         m = np.dot(values, _gather(predictor, nodes, start, n)).reshape(points, 3, n)
         u = np.dot(values, local).reshape(points, 4, n)
@@ -132,8 +137,8 @@ def gradient_misfit(
 ) -> None:  # fmt: skip
     """With g = ∇m − smooth at the nodes of a cell: add |K| matrix g, and store |K| gᵀ matrix g."""
     size, columns = len(nodes), len(smooth)
-    for start in range(low, high, _BATCH):
-        n = min(_BATCH, high - start)
+    for start in range(low, high, _batch(nodes)):
+        n = min(_batch(nodes), high - start)
         g = _gradients(node_gradients, inverse, _gather(m, nodes, start, n), start, n)
         misfit = g.reshape(size, columns * n) - _gather(smooth, nodes, start, n)
         weighted = np.dot(matrix, misfit).reshape(size * columns, n)
@@ -158,11 +163,11 @@ def measure(
 
     `exact` is indexed by (i·d + j, quadrature point, cell − low), or is empty.
     """
-    points = tables.shape[1]
-    energy, error = np.zeros(_BATCH), np.zeros(_BATCH)
-    steepest, shortest, longest = np.zeros(_BATCH), np.full(_BATCH, np.inf), np.zeros(_BATCH)
-    for start in range(low, high, _BATCH):
-        n = min(_BATCH, high - start)
+    points, batch = tables.shape[1], _batch(nodes)
+    energy, error = np.zeros(batch), np.zeros(batch)
+    steepest, shortest, longest = np.zeros(batch), np.full(batch, np.inf), np.zeros(batch)
+    for start in range(low, high, _batch(nodes)):
+        n = min(_batch(nodes), high - start)
         local = _gather(m, nodes, start, n)
         u = np.dot(tables[0], local).reshape(points, 3, n)
         g = _gradients(tables[1:], inverse, local, start, n)

@@ -84,5 +84,5 @@ class Jobs:
 
     def _figure(self, stem: str) -> Figure:
         if choice := self.plan.figures.get(stem):
-            return study_figure(self._study(choice.study), choice.figure)
+            return study_figure([self._study(name) for name in choice.studies], choice.figure)
         return BUILDERS[stem](self._examples(self.plan.figure_studies()[stem]), self.paper.criteria)

@@ -55,7 +55,7 @@ class Plan(pydantic.BaseModel):
             for stem, needed in FIGURES.items()
             if set(needed) <= set(examples)
         }
-        return of_paper | {stem: [choice.study] for stem, choice in self.figures.items()}
+        return of_paper | {stem: choice.studies for stem, choice in self.figures.items()}
 
     def warnings(self) -> list[str]:
         found = (
@@ -126,16 +126,19 @@ def _expand(configuration: Configuration, folder: Path) -> Plan:
         figures={},
         paper=paper,
     )
+    sweeps = {}
     for name, study in configuration.studies.items():
         with located(f"studies.{name}"):
-            points = sweep.expand(study, folder)
+            sweeps[name] = sweep.expand(study, folder)
+    for name, study in configuration.studies.items():
+        with located(f"studies.{name}"):
             has_paper_figures = paper and name in paper.studies().values() and study.figures is None
-            figures = {} if has_paper_figures else choose_figures(name, study, points)
+            figures = {} if has_paper_figures else choose_figures(name, study, sweeps)
             if taken := figures.keys() & {*plan.figures, *FIGURES}:
                 raise InputError(f"two figures would be called {min(taken)}", "figures")
         plan.figures |= figures
         rows = []
-        for point in points:
+        for point in sweeps[name]:
             run = run_name(point.case)
             plan.runs[run] = max(
                 plan.runs.get(run, point.case), point.case, key=lambda c: c.threads
