@@ -6,8 +6,8 @@ from pathlib import Path
 from typing import Any
 
 from llgpipe.config.case import Case
-from llgpipe.config.studies import CHECKPOINT_SECONDS
 from llgpipe.config.loading import load_case
+from llgpipe.config.studies import CHECKPOINT_SECONDS
 from llgpipe.simulation.algorithm import Simulation
 from llgpipe.simulation.state import State
 from llgpipe.storage.results import Run, load_run

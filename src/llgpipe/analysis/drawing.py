@@ -24,16 +24,16 @@ _DASHES = ("-", "--", "-.")
 # pdflatex runs out of memory not far above this many points in a plot.
 _POINTS = 4500
 _LEGEND_ENTRIES = 24
-_STYLE = {"font.size": 8, "axes.titlesize": 8, "pdf.fonttype": 42}
+_STYLE: Any = {"font.size": 8, "axes.titlesize": 8, "pdf.fonttype": 42}
 
 
 def render(figure: Figure, file_format: str, published: bool = False) -> bytes:
     """The figure as PDF or PNG; with `published`, under the paper's data."""
     heights = [max(_height(panel, row) for panel in row) for row in figure.rows]
+    is_single = all(len(row) == 1 and isinstance(row[0], Plot) for row in figure.rows)
+    width = 0.75 * WIDTH_CM if is_single else WIDTH_CM
     with matplotlib.rc_context(_STYLE):
-        canvas = matplotlib.figure.Figure(
-            (WIDTH_CM / 2.54, sum(heights) / 2.54), layout="constrained"
-        )
+        canvas = matplotlib.figure.Figure((width / 2.54, sum(heights) / 2.54), layout="constrained")
         strips = canvas.subfigures(len(heights), 1, height_ratios=heights, squeeze=False)
         for strip, row in zip(strips[:, 0], figure.rows, strict=True):
             for axes, panel in zip(strip.subplots(1, len(row), squeeze=False)[0], row, strict=True):
@@ -68,13 +68,31 @@ def draw_plot(axes: Axes, plot: Plot, text: Callable[[str], str], published: boo
     if plot.title:
         axes.set_title(text(plot.title))
     axes.grid(color="#dddddd")
-    if plot.xlog and axes.lines and np.divide(*axes.get_xlim()) < 0.1:
-        axes.xaxis.set_minor_formatter(NullFormatter())
+    for axis in (axes.xaxis, axes.yaxis):
+        if axis.get_scale() == "log":
+            axis.set_minor_formatter(NullFormatter())
+            if ticks := narrow_log_ticks(*axis.get_view_interval()):
+                axis.set_ticks(list(ticks), list(ticks.values()))
+
+
+def narrow_log_ticks(low: float, high: float) -> dict[float, str]:
+    """Ticks with labels for a logarithmic axis that holds fewer than two powers of ten."""
+    exponents = range(math.floor(math.log10(low)), math.floor(math.log10(high)) + 1)
+    for digits in ((1,), (1, 2, 5), range(1, 10)):
+        ticks = {
+            d * 10.0**e: f"$10^{{{e}}}$" if d == 1 else f"${d}\\cdot 10^{{{e}}}$"
+            for e in exponents
+            for d in digits
+            if low <= d * 10.0**e <= high
+        }
+        if len(ticks) >= 2:
+            return {} if len(digits) == 1 else ticks
+    return {value: f"{value:.4g}" for value in np.geomspace(low, high, 7)[1::2].tolist()}
 
 
 def legend_columns(plot: Plot, row: list[Plot | Picture]) -> int:
     longest = max((len(curve.label.replace("$", "")) for curve in plot.curves), default=0)
-    return max(1, min(4, int((axes_size(plot, row)[0] + 1) / (1.1 + 0.14 * longest))))
+    return max(1, min(5, int((axes_size(plot, row)[0] + 1) / (1.1 + 0.14 * longest))))
 
 
 def _height(panel: Plot | Picture, row: list[Plot | Picture]) -> float:
@@ -87,13 +105,12 @@ def _height(panel: Plot | Picture, row: list[Plot | Picture]) -> float:
 
 def _legend(axes: Axes, columns: int) -> None:
     # Below the axes it cannot hide data.
-    if any(not line.get_label().startswith("_child") for line in axes.lines):  # type: ignore[attr-defined]
-        handles = [line for line in axes.lines if not str(line.get_label()).startswith("_child")]
-        axes.legend(
-            handles, [str(line.get_label()) for line in handles],
-            loc="upper center", bbox_to_anchor=(0.5, -0.2), ncols=columns,
-            frameon=False, columnspacing=1,
-        )  # fmt: skip
+    handles = [line for line in axes.lines if not str(line.get_label()).startswith("_child")]
+    if handles:
+        # Given explicitly, a label may begin with an underscore.
+        labels = [str(line.get_label()) for line in handles]
+        place: dict[str, Any] = {"loc": "upper center", "bbox_to_anchor": (0.5, -0.2)}
+        axes.legend(handles, labels, ncols=columns, frameon=False, columnspacing=1, **place)
 
 
 def _look(curve: Curve) -> dict[str, Any]:
@@ -140,7 +157,7 @@ def _draw_picture(axes: Axes, picture: Picture, is_last: bool) -> None:
     if picture.arrows is None:
         return
     if len(picture.arrows):
-        arrows = {
+        arrows: dict[str, Any] = {
             "angles": "xy",
             "scale_units": "xy",
             "scale": 1,

@@ -30,7 +30,7 @@ def field_picture(snapshot: Snapshot, extent: Extent | None = None) -> Picture:
     pixels[pixels[..., 3] == 0] = 255
     x, y, gap = _grid(extent, 180)
     u, v = (0.9 * gap * component(x, y).filled(0) for component in (mx, my))
-    arrows = np.stack([x - u / 2, y - v / 2, u, v], axis=-1)[np.hypot(u, v) > 0.08 * gap]
+    arrows = np.stack([x - u / 2, y - v / 2, u, v], axis=-1)[np.hypot(u, v) > 0.15 * gap]
     return Picture(_title(snapshot), extent, pixels[..., :3], arrows)
 
 
@@ -42,7 +42,8 @@ def mesh_picture(snapshot: Snapshot) -> Picture:
     axes.set_axis_off()
     sides = np.stack([snapshot.cells, np.roll(snapshot.cells, 1, axis=1)], axis=-1).reshape(-1, 2)
     edges = snapshot.vertices[np.unique(np.sort(sides, axis=1), axis=0)]
-    axes.add_collection(LineCollection(list(edges), colors="#12284b", linewidths=0.25))
+    width = float(np.clip(25 / np.sqrt(len(edges)), 0.15, 0.7))
+    axes.add_collection(LineCollection(list(edges), colors="#12284b", linewidths=width))
     canvas = FigureCanvasAgg(figure)
     canvas.draw()
     title = Tex(f"{_title(snapshot)}, {len(snapshot.cells)} elements")

@@ -30,7 +30,7 @@ class StudyResults:
         folder: Path,
         fit_above: float | None,
     ) -> Self:
-        """Each of `rows` has the swept values, `mesh_size` and the name of its `run` in `folder`."""
+        """Each of `rows` has the swept values, `mesh_size` and its `run` in `folder`."""
         runs = [load_run(folder / row["run"]) for row in rows]
         given = pd.DataFrame(rows)
         numbers = pd.DataFrame([run.summary for run in runs])[list(columns.SUMMARY)]
@@ -58,7 +58,7 @@ class StudyResults:
 
 
 def groups(table: pd.DataFrame, keys: list[str]) -> list[tuple[dict[str, Any], pd.DataFrame]]:
-    """The parts of `table` in which `keys` are constant, with those values, in the sweep's order."""
+    """The parts of `table` in which `keys` are constant, with those values, in order."""
     if not keys:
         return [({}, table)]
     parts = table.groupby(keys, sort=False, dropna=False)

@@ -6,6 +6,7 @@ directly for pgfplots.
 """
 
 import io
+import math
 import re
 import shutil
 import subprocess
@@ -17,7 +18,7 @@ import matplotlib.figure
 import matplotlib.image
 import numpy as np
 
-from llgpipe.analysis.drawing import draw_plot, legend_columns
+from llgpipe.analysis.drawing import draw_plot, legend_columns, narrow_log_ticks
 from llgpipe.analysis.panels import Figure, Picture, Plot, axes_size
 from llgpipe.analysis.pictures import COLORMAP
 from llgpipe.analysis.text import to_tex
@@ -84,22 +85,36 @@ def _plot(plot: Plot, options: list[str], columns: int) -> str:
     code = matplot2tikz.get_tikz_code(
         canvas, wrap=False, include_disclaimer=False, float_format=".6g"
     )
-    # Ours come last, so that they override the exporter's. It writes no ticks that pgfplots needs.
-    ours = [*options, legend]
-    for name, log in (("x", plot.xlog), ("y", plot.ylog)):
-        if log:
-            code = re.sub(
-                rf"^{name}tick(labels=\{{\n.*?\n\}}|=\{{.*?\}}),?\n", "", code, flags=re.M | re.S
-            )
-        else:
-            ours.append(f"scaled {name} ticks=false")
+    # Ours come last, so that they override the exporter's.
+    ours = [*options, legend, "every axis plot/.append style={thick}"]
+    for name, axis in (("x", axes.xaxis), ("y", axes.yaxis)):
+        if axis.get_scale() != "log":
+            ours.append(_plain_numbers(name, *axis.get_view_interval()))
+            continue
+        # The exporter's logarithmic ticks are in Matplotlib's markup.
+        code = re.sub(rf"(?ms)^{name}tick(labels=\{{(\n.*?\n|[^\n]*)\}}|=\{{.*?\}}),?\n", "", code)
+        if ticks := narrow_log_ticks(*axis.get_view_interval()):
+            ours.append(f"{name}tick={{{','.join(f'{tick:.6g}' for tick in ticks)}}}")
+            ours.append(f"{name}ticklabels={{{','.join(ticks.values())}}}")
+        elif np.divide(*axis.get_view_interval()) > 1e-4:
+            ours.append(f"{name}tickten={{-30,...,30}}")
     code = re.sub(r",?\n\]\n", lambda _: ",\n" + ",\n".join(ours) + "\n]\n", code, count=1)
     return re.sub(r"TEXT(\d+)END", lambda match: texts[int(match[1])], code).strip()
+
+
+def _plain_numbers(axis: str, low: float, high: float) -> str:
+    """Left alone, pgfplots writes 0.05 as a power of ten, and rounds close ticks to one label."""
+    if max(abs(low), abs(high)) < 1e-2 or max(abs(low), abs(high)) >= 1e4:
+        return f"{axis}ticklabel style={{/pgf/number format/precision=4}}"
+    digits = min(max(2, 2 - math.floor(math.log10(high - low))), 8)
+    style = f"/pgf/number format/fixed, /pgf/number format/precision={digits}"
+    return f"scaled {axis} ticks=false, {axis}ticklabel style={{{style}}}"
 
 
 def _picture(picture: Picture, options: list[str], image: str, is_last: bool) -> str:
     limits = "xmin={:.6g}, xmax={:.6g}, ymin={:.6g}, ymax={:.6g}".format(*picture.extent)
     options = [*options, limits, "axis on top", f"title={{{to_tex(picture.title)}}}"]
+    options += [_plain_numbers("x", *picture.extent[:2]), _plain_numbers("y", *picture.extent[2:])]
     lines = [f"\\addplot graphics [{limits}] {{{image}}};"]
     if picture.arrows is not None and is_last:
         colors = COLORMAP(np.linspace(0, 1, 17), bytes=True)
@@ -107,7 +122,7 @@ def _picture(picture: Picture, options: list[str], image: str, is_last: bool) ->
         options += [
             f"colormap={{mz}}{{{stops}}}",
             "colorbar, point meta min=-1, point meta max=1",
-            "colorbar style={width=2.5mm, ytick={-1,0,1}, ylabel={$m_z$}, yshift=0, xshift=-1mm}",
+            "colorbar style={width=2.5mm, ytick={-1,0,1}, ylabel={$m_z$}, xshift=-1mm}",
         ]
     if picture.arrows is not None and len(picture.arrows):
         table = io.StringIO()

@@ -1,7 +1,7 @@
 """Read YAML as people save it.
 
 Scalars stay text, and the schema converts them by the type of their key. So `1e-5` is a number,
-a study called `no` or `007` keeps its name, and files and `--config` values follow one set of rules.
+a study called `no` or `007` keeps its name, and files and `--config` follow one set of rules.
 """
 
 import codecs

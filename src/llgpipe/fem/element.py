@@ -82,5 +82,5 @@ reference_element = functools.cache(Element)
 
 
 def _lobatto(degree: int) -> np.ndarray:
-    inner = np.polynomial.Legendre.basis(degree).deriv().roots()
+    inner = np.polynomial.Legendre.basis(degree).deriv().roots().astype(float)
     return np.concatenate([[0], (inner + 1) / 2, [1]])

@@ -61,7 +61,7 @@ def _locate(
 
 
 def _lagrange(element: Element, barycentric: np.ndarray) -> np.ndarray:
-    """The shape functions Πⱼ binom(p λⱼ, iⱼ), for more points than NGSolve could take one by one."""
+    """The shape functions Πⱼ binom(p λⱼ, iⱼ), for many points at once."""
     p = element.degree
     binomials = [np.ones_like(barycentric)]
     for i in range(p):

@@ -6,7 +6,7 @@ Work is cut into parts by the mesh alone, so no number depends on how many threa
 import functools
 from collections.abc import Callable, Sequence
 from concurrent.futures import ThreadPoolExecutor
-from typing import Any, TypeVar
+from typing import Any, TypeVar, cast
 
 import numba
 
@@ -16,8 +16,8 @@ _Function = TypeVar("_Function", bound=Callable[..., Any])
 
 def kernel(function: _Function) -> _Function:
     """Compile with Numba. Sums may be reordered, but NaN and infinity keep their meaning."""
-    options = {"fastmath": {"reassoc", "contract"}, "error_model": "numpy"}
-    return numba.njit(cache=True, nogil=True, **options)(function)
+    jit = numba.njit(cache=True, nogil=True, fastmath={"reassoc", "contract"}, error_model="numpy")
+    return cast(_Function, jit(function))
 
 
 def run_parts(work: Callable[[Any], _Result], parts: Sequence[Any], threads: int) -> list[_Result]:

@@ -170,7 +170,7 @@ class _SplitEdges:
     def hang_on(self, cells: np.ndarray) -> np.ndarray:
         """Cells that still have a cut edge."""
         pairs = itertools.combinations(cells.T, 2)
-        return np.any([self._holds(_edge_keys(a, b)) for a, b in pairs], axis=0)
+        return np.logical_or.reduce([self._holds(_edge_keys(a, b)) for a, b in pairs])
 
     def _holds(self, keys: np.ndarray) -> np.ndarray:
         return self.keys[np.searchsorted(self.keys, keys)] == keys

@@ -97,7 +97,7 @@ _CHILDREN = {
 def halve(mesh: Mesh) -> Mesh:
     """Cut each simplex into 2ᵈ of half the size."""
     children = _CHILDREN[mesh.dimension].split(",")
-    pairs = np.array([[[int(a), int(b)] for a, b in child.split()] for child in children])
+    pairs = np.array([[list(map(int, pair)) for pair in child.split()] for child in children])
     ends = mesh.cells[:, pairs]
     # Numbering by (a + b, a) keeps each child's vertices in the order above, which Bey's rule
     # needs to keep the shapes from degenerating.

@@ -109,7 +109,10 @@ class Wiring:
         return round(resources.estimated_seconds(self.plan.runs[wildcards.run]))
 
     def group(self, wildcards: Any) -> str | None:
-        return "short" if self.priority(wildcards) < resources.SHORT_SECONDS else None
+        """A group fails as a whole, so a run that has failed before goes alone."""
+        failed = (self.plan.folder / "runs" / wildcards.run / FAILURE).exists()
+        is_short = self.priority(wildcards) < resources.SHORT_SECONDS
+        return "short" if is_short and not failed else None
 
 
 def _has_tex() -> bool:

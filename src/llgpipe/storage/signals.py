@@ -8,7 +8,7 @@ from collections.abc import Iterator
 
 @contextlib.contextmanager
 def deferred_signals() -> Iterator[list[int]]:
-    """Collects the signals and delivers the first when the block ends. A second Ctrl-C is at once."""
+    """Collects signals and delivers the first when the block ends. A second Ctrl-C acts now."""
     received: list[int] = []
 
     def note(number: int, _frame: object) -> None:

@@ -83,7 +83,10 @@ def _bump_saturation(examples: Examples, c: Criteria) -> Finding:
     table = _bump_tables(examples)
     ours, theirs = table["error_max"].min(), table["theirs"].min()
     factor = max(ours / c.bump_saturation, c.bump_saturation / ours)
-    text = f"The smallest err_T is {ours:.3g} (published {theirs:.3g}), a factor {factor:.1f} from that level."
+    text = (
+        f"The smallest err_T is {ours:.3g} (published {theirs:.3g}), "
+        f"a factor {factor:.1f} from that level."
+    )
     return factor <= c.bump_saturation_factor, text
 
 
@@ -153,7 +156,8 @@ def _wall_step_count(examples: Examples, c: Criteria) -> Finding:
     text = (
         f"{count} steps (published {their_count}). Up to there, DOFs peak at {dofs.max():,} "
         f"(published {theirs['dofs'].max():,}), end at {dofs.iloc[-1]:,} (published "
-        f"{theirs['dofs'].iloc[-1]:,}) and average {dofs.mean():,.0f} (published {theirs['dofs'].mean():,.0f})."
+        f"{theirs['dofs'].iloc[-1]:,}) and average {dofs.mean():,.0f} "
+        f"(published {theirs['dofs'].mean():,.0f})."
     )
     return abs(count / their_count - 1) <= c.wall_step_count, text
 

@@ -100,7 +100,10 @@ def _blowup_histories(examples: Examples, _: Criteria) -> Figure:
         curves = [Curve(h["t"], h[y], name, i, "line") for i, (name, h) in enumerate(shown)]
         return Plot(label("t"), label(y), curves, ylog=False)
 
-    caption = "Figure 6.4, Example 3: the energy and the largest gradient. Both drop when the centre flips."
+    caption = (
+        "Figure 6.4, Example 3: the energy and the largest gradient. "
+        "Both drop when the centre flips."
+    )
     return Figure(caption, [[panel("energy"), panel("max_gradient")]])
 
 

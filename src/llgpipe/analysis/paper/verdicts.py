@@ -29,7 +29,10 @@ def judge(examples: Examples, paper: Paper) -> pd.DataFrame:
         needed = [row for name in claim.examples for row in rows[name]]
         if None in needed:
             verdict = "not run"
-            measured = f"{len(needed) - needed.count(None)} of the paper's {len(needed)} runs for this claim were computed."
+            measured = (
+                f"Of the paper's runs for this claim, "
+                f"{len(needed) - needed.count(None)} of {len(needed)} were computed."
+            )
         else:
             holds, measured = claim.measure(
                 {name: complete[name] for name in claim.examples}, paper.criteria

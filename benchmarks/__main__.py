@@ -1,0 +1,36 @@
+"""python -m benchmarks [NAME ...]; without a name, all but the peer."""
+
+import argparse
+import os
+
+os.environ["OPENBLAS_NUM_THREADS"] = os.environ["OMP_NUM_THREADS"] = "1"
+
+from benchmarks import adaptivity, peer, speed
+from llgpipe.storage.provenance import machine
+
+BENCHMARKS = {
+    "baseline": speed.baseline,
+    "factorization": speed.factorization,
+    "scaling": speed.scaling,
+    "threads": speed.threads,
+    "iterations": speed.iterations,
+    "3d": speed.three_dimensions,
+    "remeshing": adaptivity.remeshing,
+    "memory": adaptivity.memory,
+    "loops": adaptivity.loops,
+    "peer": peer.time_to_accuracy,
+}
+
+if __name__ == "__main__":
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("names", nargs="*", metavar="NAME", help=", ".join(BENCHMARKS))
+    names = parser.parse_args().names or [name for name in BENCHMARKS if name != "peer"]
+    if unknown := set(names) - set(BENCHMARKS):
+        parser.error(f"unknown benchmark {min(unknown)}")
+    print(machine())
+    for name in names:
+        print(f"\n## {name}\n")
+        for i, row in enumerate(BENCHMARKS[name]()):
+            if i == 0:
+                print("| " + " | ".join(row) + " |\n" + "|---" * len(row) + "|")
+            print("| " + " | ".join(row.values()) + " |", flush=True)

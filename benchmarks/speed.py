@@ -1,0 +1,157 @@
+"""The solver on fixed meshes."""
+
+import timeit
+from typing import Any
+
+import ngsolve
+import numpy as np
+
+from benchmarks.timing import Rows, per_dof, per_step, timed
+from llgpipe.fem.direct import ngsolve_mesh
+from llgpipe.fem.factor import Factorization
+from llgpipe.fem.space import Space
+from llgpipe.mesh.forest import Forest
+from llgpipe.mesh.mesh import box_mesh
+
+ROTATION = {"problem": "rotation", "space": {"degree": 3, "cells": 16, "shape": "quad"}}
+
+
+def wall(cells: int, **more: Any) -> dict[str, Any]:
+    """Example 4 on a fixed P3 mesh with this many cells across."""
+    return {"problem": "domain_wall", "space": {"degree": 3, "cells": [5 * cells, cells]}, **more}
+
+
+def baseline() -> Rows:
+    """Both solvers take the same steps. In the first ones γ doubles, so each needs new factors."""
+    for name, case, steps in (
+        ("Example 1, BDF(2), tol_t = 2e-4", ROTATION | {"time": {"tol": 2e-4}}, None),
+        (
+            "Example 1, BDF(4), tol_t = 4.9e-8",
+            ROTATION | {"time": {"order": 4, "tol": 2e-4 / 4096}},
+            None,
+        ),
+        ("Example 4, 160×32 cells, first 8 steps", wall(32), 8),
+    ):
+        fast, plain = (timed(case | {"solver": name}, steps) for name in ("iterative", "direct"))
+        compared = "energy" if fast["error"].isna().all() else "error"
+        gap = abs(fast[compared].iloc[-1] / plain[compared].iloc[-1] - 1)
+        yield {
+            "Case": name,
+            "DOFs": f"{fast['dofs'].max():,}",
+            "Direct, s/step": f"{per_step(plain):.3g}",
+            "Iterative, s/step": f"{per_step(fast):.3g}",
+            "Speed-up": f"{per_step(plain) / per_step(fast):.0f}×",
+            "Steps": f"{len(plain) - 1}, {len(fast) - 1}",
+            "Relative gap at the end": f"{gap:.0e} in the {compared}",
+        }
+
+
+def factorization() -> Rows:
+    """Our factorization of S beside NGSolve's sparse Cholesky, with assembly and ordering."""
+    for degree, cells in ((3, (160, 32)), (1, (500, 500))):
+        space = Space(Forest.plant(box_mesh([(0, 1), (0, cells[1] / cells[0])], cells)), degree)
+        ours, theirs = _our_factorization(space), _ngsolve_factorization(space)
+        yield {
+            "Space": f"P{degree}, {space.dofs:,} DOFs",
+            "Factor, s: NGSolve": f"{theirs[0]:.2f}",
+            "Factor, s: ours": f"{ours[0]:.2f}",
+            "Three solves, s: NGSolve": f"{theirs[1]:.3f}",
+            "Three solves, s: ours": f"{ours[1]:.3f}",
+        }
+
+
+def _best(action: Any) -> float:
+    return min(timeit.repeat(action, number=1, repeat=3))
+
+
+def _our_factorization(space: Space) -> tuple[float, float]:
+    def factor() -> Factorization:
+        factors = Factorization(space)
+        factors.factor(1.0, 1e-4)
+        return factors
+
+    factors, load = factor(), np.ones((3, space.size))
+    return _best(factor), _best(lambda: factors.solve(load))
+
+
+def _ngsolve_factorization(space: Space) -> tuple[float, float]:
+    def factor() -> Any:
+        h1 = ngsolve.H1(ngsolve_mesh(space.mesh), order=space.element.degree, complex=True)
+        u, v = h1.TnT()
+        form = ngsolve.BilinearForm(h1, symmetric=True)
+        form += (1 + 1j) * u * v * ngsolve.dx + 1e-4 * ngsolve.grad(u) * ngsolve.grad(
+            v
+        ) * ngsolve.dx
+        return form.Assemble().mat.Inverse(inverse="sparsecholesky")
+
+    inverse = factor()
+    load, solution = inverse.CreateColVector(), inverse.CreateColVector()
+    load[:] = 1
+    return _best(factor), 3 * _best(lambda: inverse.Mult(load, solution))
+
+
+def scaling() -> Rows:
+    def bump(cells: int) -> dict[str, Any]:
+        return {"problem": "bump", "space": {"degree": 1, "cells": cells}, "time": {"step": 5e-4}}
+
+    for name, cases, steps in (
+        ("Example 4, P3", (wall(24), wall(75)), 50),
+        ("Example 2, P1", (bump(157), bump(500)), 25),
+    ):
+        small, large = (timed(case, steps) for case in cases)
+        yield {
+            "Case": f"{name}, {steps} steps",
+            "DOFs": f"{small['dofs'].max():,}, {large['dofs'].max():,}",
+            "µs per DOF and step": f"{per_dof(small):.2f}, {per_dof(large):.2f}",
+            "Growth": f"{per_dof(large) / per_dof(small):.2f}×",
+            "Peak memory": f"{large['peak'].max() / 1024:.1f} GB",
+        }
+
+
+def threads() -> Rows:
+    runs = {count: timed(wall(48, threads=count), 40) for count in (1, 2)}
+    for count, run in runs.items():
+        yield {
+            "Threads": str(count),
+            "DOFs": f"{run['dofs'].max():,}",
+            "s/step": f"{per_step(run):.3f}",
+            "Speed-up": f"{per_step(runs[1]) / per_step(run):.2f}×",
+            "Cores in use": f"{run['cpu'].sum() / run['seconds'].sum():.2f}",
+        }
+
+
+def iterations() -> Rows:
+    """GMRES iterations of a step, over all its solves: the mean and the most."""
+    graded = {"cells": 2, "theta_refine": 0.7, "theta_coarsen": 0.95}
+    for name, base, space in (
+        ("Example 1", "rotation", ROTATION["space"]),
+        ("Example 4, fixed", "domain_wall", wall(16)["space"]),
+        ("Example 3, tol_s = 0.4", "blowup", graded | {"tol": 0.4}),
+        ("Example 3, tol_s = 0.025", "blowup", graded | {"tol": 0.025}),
+    ):
+        row = {"Case": name}
+        for damping in (0.01, 0.1, 1):
+            run = timed({"problem": {"base": base, "damping": damping}, "space": space}, 150)
+            row[f"α = {damping}"] = (
+                f"{run['iterations'][2:].mean():.1f}, {run['iterations'][2:].max()}"
+            )
+        yield row
+
+
+def three_dimensions() -> Rows:
+    problem = {
+        "domain": {"box": [[0, 1]] * 3},
+        "damping": 0.5,
+        "exchange": 0.3,
+        "final_time": 0.02,
+        "initial": ["cos(pi*x)*cos(pi*y)*cos(pi*z)", 0, 1],
+        "field": [4, 0, -3],
+    }
+    for cells in (8, 14, 22, 31):
+        run = timed({"problem": problem, "space": {"cells": cells}, "time": {"step": 2e-3}})
+        yield {
+            "DOFs, P2": f"{run['dofs'].max():,}",
+            "s/step with old factors": f"{run['seconds'][3:].mean():.2f}",
+            "s/step with new factors": f"{run['seconds'][2]:.2f}",
+            "Peak memory": f"{run['peak'].max() / 1024:.1f} GB",
+        }

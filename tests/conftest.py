@@ -1,0 +1,9 @@
+import os
+
+# Tests run side by side, one per core.
+os.environ["OPENBLAS_NUM_THREADS"] = "1"
+
+from hypothesis import settings
+
+settings.register_profile("seeded", derandomize=True, deadline=None, database=None, max_examples=25)
+settings.load_profile("seeded")

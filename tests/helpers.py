@@ -1,0 +1,79 @@
+import os
+import shutil
+import subprocess
+import sys
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+import pytest
+import yaml
+
+import llgpipe
+from llgpipe.cli import main
+from llgpipe.mesh.mesh import Mesh, box_mesh
+
+ROOT = Path(__file__).parents[1]
+needs_tex = pytest.mark.skipif(
+    not (shutil.which("pdflatex") or os.environ.get("CI")), reason="needs pdflatex"
+)
+
+
+def history(problem, space=None, time=None, **more):
+    case = {"problem": problem, "space": space, "time": time, **more}
+    return pd.DataFrame([state.record for state in llgpipe.simulate(case)])
+
+
+def write_yaml(path, content):
+    path.write_text(yaml.safe_dump(content, sort_keys=False, allow_unicode=True), "utf-8")
+    return path
+
+
+def new_project(folder):
+    project = folder / "project"
+    assert main(["init", str(project)]) == 0
+    return project
+
+
+def start(module, *arguments, **options):
+    return subprocess.Popen(
+        [sys.executable, "-m", module, *map(str, arguments)],
+        stdout=subprocess.PIPE,
+        stderr=subprocess.STDOUT,
+        text=True,
+        **options,
+    )
+
+
+def finished(process, status=0):
+    output = process.communicate(timeout=900)[0]
+    assert process.returncode == status, output
+    return output
+
+
+def start_snakemake(project, *arguments):
+    return start("snakemake", *arguments, cwd=project, start_new_session=True)
+
+
+def snakemake(project, *arguments, status=0):
+    return finished(start_snakemake(project, *arguments), status)
+
+
+def irregular_mesh(dimension, seed, cells=3):
+    """The unit square or cube, with its inner vertices moved and all vertices renumbered."""
+    random = np.random.default_rng(seed)
+    mesh = box_mesh([(0, 1)] * dimension, [cells] * dimension)
+    inner = (mesh.points > 0) & (mesh.points < 1)
+    points = mesh.points + inner * random.uniform(-0.15, 0.15, mesh.points.shape) / cells
+    order = random.permutation(len(points))
+    return Mesh(points[order], np.sort(np.argsort(order)[mesh.cells], axis=1))
+
+
+def random_forests(forest, seed, rounds):
+    """The forests after each of some random refinements and coarsenings."""
+    random = np.random.default_rng(seed)
+    for _ in range(rounds):
+        draw = random.random(len(forest.cells))
+        refine = random.random() < 0.6 and len(draw) < 1500
+        forest = forest.refine(draw < 0.1) if refine else forest.coarsen(draw < 0.95)
+        yield forest

@@ -1,0 +1,129 @@
+"""Tables, verdicts and TikZ, on made-up runs whose right answers are known."""
+
+from dataclasses import replace
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+import pytest
+from helpers import ROOT, needs_tex
+
+import llgpipe
+from llgpipe.analysis.drawing import render
+from llgpipe.analysis.panels import Curve, Figure, Plot
+from llgpipe.analysis.paper.claims import energy_bound_ratio
+from llgpipe.analysis.paper.examples import published
+from llgpipe.analysis.paper.verdicts import judge
+from llgpipe.analysis.study import StudyResults
+from llgpipe.analysis.tables import write_csv, write_latex
+from llgpipe.analysis.text import file_stem, to_tex
+from llgpipe.analysis.tikz import compile_tex, write_tikz
+from llgpipe.config.paper import Paper
+from llgpipe.pipeline.plan import make_plan
+
+AWKWARD = r"_tps_bdf2 50% a&b $x$ #1 {\input} ~^<>|[]," + '" é α 磁'
+
+
+def test_all_published_points_are_there():
+    files = (ROOT / "src/llgpipe/analysis/paper/data").glob("*.csv")
+    assert sum(len(published(file.stem)) for file in files) == 867
+
+
+@pytest.fixture(scope="module")
+def rotation():
+    """A study of Example 1 that hits the published numbers exactly."""
+    plan = make_plan([ROOT / "config/config.yaml"])
+    study = plan.studies["example1"]
+    table = pd.DataFrame(study.rows).assign(
+        error_max=published("ex1_error_vs_tol_t").error,
+        error_final=np.nan,
+        normalization_error=published("ex1_normalization_vs_tol_t").normalization_error,
+        energy_difference=np.nan,
+    )
+    runs = [llgpipe.Run(Path(), plan.runs[run], pd.DataFrame(), {}) for run in study.runs]
+    return StudyResults("example1", study.keys, table, runs, study.fit_above)
+
+
+def verdicts(study, **paper):
+    return judge({"rotation": study}, Paper.parse(paper)).set_index("claim")
+
+
+def test_rates_of_the_published_points(rotation):
+    rates = rotation.rates().query("y == 'error_max'")
+    assert rates.rate.tolist() == pytest.approx([0.50, 0.67, 0.73, 0.92], abs=0.006)
+    assert rates.points.tolist() == [13, 13, 13, 10]
+
+
+def test_matching_numbers_are_reproduced_in_any_order(rotation):
+    table = rotation.table[::-1].reset_index(drop=True)
+    result = verdicts(replace(rotation, table=table, runs=rotation.runs[::-1]))
+    assert result.verdict.tolist() == ["reproduced"] * 3 + ["not run"] * 10
+
+
+def test_one_point_off_differs_by_the_configured_criterion(rotation):
+    table = rotation.table.copy()
+    table.loc[20, "error_max"] *= 1.06
+    study = replace(rotation, table=table)
+    row = verdicts(study, reasons={"rotation_errors": "Because."}).loc["rotation_errors"]
+    assert (row.verdict, row.reason) == ("differs", "Because.")
+    assert "51 of 52" in row.measured
+    assert "6.0%" in row.measured
+    assert verdicts(study, criteria={"rotation_error": 0.07}).verdict.iloc[0] == "reproduced"
+
+
+def test_a_missing_run_or_another_problem_gets_no_verdict(rotation):
+    fewer = replace(rotation, table=rotation.table[:51], runs=rotation.runs[:51])
+    case = rotation.runs[0].case.model_dump()
+    case["problem"]["damping"] = 0.3
+    changed = replace(rotation.runs[0], case=llgpipe.load_case(case))
+    for study in (fewer, replace(rotation, runs=[changed, *rotation.runs[1:]])):
+        assert set(verdicts(study).verdict) == {"not run"}
+
+
+def test_the_energy_bound_by_hand():
+    history = pd.DataFrame(
+        {
+            "tau": [np.nan, 0.5, 0.5],
+            "gradient_squared": [4.0, 3.0, 30.0],
+            "velocity_squared": [99.0, 2.0, 6.0],
+            "field_squared": [99.0, 1.0, 1.0],
+        }
+    )
+    case = llgpipe.load_case({"problem": "domain_wall", "time": {"order": 1}})
+    expected = (30 + 0.5 * 0.5 * 8) / (10 * (0.1 * 4 + 1))
+    assert energy_bound_ratio(llgpipe.Run(Path(), case, history, {})) == pytest.approx(expected)
+
+
+def test_text_stays_text_in_csv(tmp_path):
+    write_csv(pd.DataFrame({"a": ['1,"2"', "-x^2"], "b": [-1.5, 3]}), tmp_path / "t.csv")
+    assert (tmp_path / "t.csv").read_text() == 'a,b\n"1,""2""",-1.5\n -x^2,3.0\n'
+
+
+def test_names_for_tex():
+    assert to_tex("tps_bdf2 50% a&b é") == r"tps\_bdf2 50\% a\&b \'{e}"
+    assert file_stem("plain_name-1") == "plain_name-1"
+    assert file_stem("a b") != file_stem("a%b")
+
+
+@needs_tex
+def test_awkward_text_and_data_compile(tmp_path):
+    t = np.linspace(0, 1, 200_000)
+    long = Curve(t, np.where(np.arange(len(t)) == 77_777, 9.5, np.sin(50 * t)), AWKWARD, 0, "line")
+    named = Curve([AWKWARD, "b, c"], [1.0, 1.01], "x")
+    empty = Curve([1, 2], [np.nan, 0])
+    rows = [
+        [
+            Plot(AWKWARD, AWKWARD, [long], False, False, AWKWARD),
+            Plot("x", "y", [named], xlog=False),
+        ],
+        [Plot("x", "y", [empty]), Plot("x", "y", [Curve([1e-9], [1e-30])])],
+    ]
+    write_tikz(Figure("", rows), tmp_path / "figure.tex")
+    code = (tmp_path / "figure.tex").read_text()
+    assert code.count(to_tex(AWKWARD)) == 5
+    assert " 9.5\n" in code
+    write_latex(pd.DataFrame({AWKWARD: [AWKWARD, "[1, 2]"]}), tmp_path / "table.tex", AWKWARD)
+    for name in ("figure", "table"):
+        compile_tex(tmp_path / f"{name}.tex", tmp_path / f"{name}.pdf")
+        assert (tmp_path / f"{name}.pdf").read_bytes().startswith(b"%PDF")
+    assert render(Figure("", rows), "png").startswith(b"\x89PNG")

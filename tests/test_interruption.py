@@ -1,0 +1,101 @@
+"""Real processes, killed at seeded random points."""
+
+import os
+import pty
+import random
+import resource
+import signal
+import subprocess
+import sys
+import time
+
+import pytest
+from helpers import finished, start, write_yaml
+
+import llgpipe
+
+CASE = {
+    "problem": "domain_wall",
+    "space": {"degree": 2, "cells": [10, 2], "tol": 2e-2},
+    "time": {"order": "auto", "tol": 2e-8},
+    "output": {"snapshots": {"start": 0, "stop": 0.35, "count": 40}},
+}
+
+
+@pytest.fixture(scope="module")
+def whole(tmp_path_factory):
+    return llgpipe.run(CASE, tmp_path_factory.mktemp("whole"))
+
+
+def command(folder):
+    return ("llgpipe", "run", write_yaml(folder / "case.yaml", CASE), "--out", folder / "out")
+
+
+def wait_for_row(process, folder, row):
+    file = folder / "out/history.csv"
+    while not (file.exists() and file.read_bytes().count(b"\n") > row):
+        assert process.poll() is None, process.communicate()[0]
+        time.sleep(0.002)
+
+
+def assert_equal_results(folder, whole):
+    for file in [whole.folder / "history.csv", *whole.folder.rglob("*.[vp][tv][ud]")]:
+        assert (folder / "out" / file.relative_to(whole.folder)).read_bytes() == file.read_bytes()
+
+
+@pytest.mark.parametrize("seed", [1, 2])
+def test_a_dozen_kills_change_nothing(tmp_path, whole, seed):
+    draw = random.Random(seed)
+    rows = sorted(draw.sample(range(0, whole.summary["steps"] - 100, 15), 12))
+    for i, row in enumerate(rows):
+        number = (signal.SIGKILL, signal.SIGTERM, signal.SIGKILL, signal.SIGINT)[i % 4]
+        # With checkpoints at every step, many kills land in the middle of writing one.
+        process = start(*command(tmp_path), "--checkpoint-seconds", draw.choice([0, 0, 0.05]))
+        wait_for_row(process, tmp_path, row)
+        time.sleep(draw.uniform(0, 0.02))
+        process.send_signal(number)
+        process.communicate()
+        assert process.returncode in (-number, 128 + number)
+        assert not (tmp_path / "out/summary.json").exists()
+    assert "resuming from the checkpoint" in finished(start(*command(tmp_path)))
+    assert_equal_results(tmp_path, whole)
+
+
+@pytest.mark.parametrize(("number", "status"), [(signal.SIGTERM, -15), (signal.SIGINT, 130)])
+def test_a_signal_saves_the_last_step(tmp_path, number, status):
+    process = start(*command(tmp_path))
+    wait_for_row(process, tmp_path, 20)
+    process.send_signal(signal.SIGSTOP)
+    assert "another process is writing" in finished(start(*command(tmp_path)), 2)
+    process.send_signal(number)
+    process.send_signal(signal.SIGCONT)
+    assert "Traceback" not in finished(process, status)
+    rows = len(llgpipe.load_run(tmp_path / "out", partial=True).history)
+    steps = []
+    llgpipe.run(CASE, tmp_path / "out", progress=lambda state: steps.append(state.step))
+    assert steps[0] == rows
+
+
+def test_a_run_carries_on_after_it_could_not_write(tmp_path, whole):
+    def limit_file_size():
+        resource.setrlimit(resource.RLIMIT_FSIZE, (250_000, 250_000))
+
+    process = start(*command(tmp_path), "--checkpoint-seconds", 0.05, preexec_fn=limit_file_size)
+    output = finished(process, 1)
+    assert "cannot write" in output
+    assert "Traceback" not in output
+    finished(start(*command(tmp_path)))
+    assert_equal_results(tmp_path, whole)
+
+
+def test_a_terminal_gets_a_bar_and_a_log_gets_lines(tmp_path):
+    file = write_yaml(tmp_path / "case.yaml", {"problem": "rotation", "time": {"step": 0.01}})
+    log = finished(start("llgpipe", "run", file, "--out", tmp_path / "log"))
+    assert "100%  step 10, t = 0.1" in log
+    assert "|" not in log
+    reader, writer = pty.openpty()
+    termios = pytest.importorskip("termios")
+    termios.tcsetwinsize(writer, (24, 100))
+    arguments = [sys.executable, "-m", "llgpipe", "run", file, "--out", tmp_path / "bar"]
+    subprocess.run(arguments, stderr=writer, check=True)
+    assert "100%|" in os.read(reader, 4000).decode(errors="replace")
