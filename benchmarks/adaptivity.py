@@ -25,7 +25,7 @@ def remeshing() -> Rows:
         yield {
             "Case": name,
             "Mean DOFs: adaptive, fixed": f"{moving['dofs'].mean():,.0f}, {still['dofs'].max():,}",
-            "Steps with a new mesh": f"{(moving['dofs'].diff()[1:] != 0).sum()} of {len(moving) - 1}",
+            "New meshes": f"{(moving['dofs'].diff()[1:] != 0).sum()} of {len(moving) - 1}",
             "µs per DOF and step": f"{per_dof(moving):.2f}, {per_dof(still):.2f}",
             "Ratio": f"{per_dof(moving) / per_dof(still):.2f}×",
         }

@@ -84,7 +84,7 @@ studies:
     figures:
       - {name: history, x: t, y: [energy, probe_mz], xscale: log}
 
-  # Example 3 at h = 1/12: how the flip depends on the step, and on rounding errors alone.
+  # Example 3 at h = 1/12: how the flip depends on the step, and on the errors of the linear solver.
   blowup_steps:
     case:
       <<: *blowup
@@ -93,12 +93,12 @@ studies:
       time.step: [1e-3, 2.5e-4, 1e-4]
     figures:
       - {name: history, x: t, y: energy}
-  blowup_rounding:
+  blowup_noise:
     case:
       <<: *blowup
       problem: {base: blowup, final_time: 0.1}
     sweep:
       solver: [iterative, direct]
-      problem.damping: [1, 1.00000000000001, 1.00000000000002, 1.00000000000003, 1.00000000000004]
+      problem.damping: [1, 1.000001, 1.000002, 1.000003, 1.000004]
     figures:
       - {name: history, x: t, y: [energy, probe_mx], group: solver}

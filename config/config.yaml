@@ -74,5 +74,6 @@ paper:
     wall_step_size: 0.02
     wall_step_window: [0.01, 0.29]
     wall_step_count: 0.05
-    wall_distance: 0.1
+    wall_reach: 0.15
+    wall_density: 2
     energy_bound: 1

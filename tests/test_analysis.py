@@ -118,6 +118,8 @@ def test_awkward_text_and_data_compile(tmp_path):
         ],
         [Plot("x", "y", [empty]), Plot("x", "y", [Curve([1e-9], [1e-30])])],
     ]
+    flat, zero = Curve([0, 1e-9], [1, 1 + 1e-13]), Curve([1e6, 4e6], [0, 1e-18])
+    rows.append([Plot("x", "y", [flat], False, False), Plot("x", "y", [zero], ylog=False)])
     write_tikz(Figure("", rows), tmp_path / "figure.tex")
     code = (tmp_path / "figure.tex").read_text()
     assert code.count(to_tex(AWKWARD)) == 5

@@ -8,7 +8,7 @@ from llgpipe.analysis.study import fit_rate
 
 # BDF(5) is stable at every step size only for α > 0.79.
 ROTATION = {"base": "rotation", "damping": 1}
-EXACT_IN_SPACE = {"degree": 7, "cells": [6, 1], "shape": "quad"}
+EXACT_IN_SPACE = {"degree": 8, "cells": [6, 1], "shape": "quad"}
 
 
 def wave(dimension):
@@ -26,7 +26,7 @@ def wave(dimension):
 @pytest.mark.parametrize("order", [1, 2, 3, 4, 5])
 @pytest.mark.parametrize("extra_state", [False, True])
 def test_rate_in_time(order, extra_state):
-    steps = 0.1 / np.array([100, 200])
+    steps = 0.1 / np.array([200, 400])
     time = {"order": order, "predictor": {"extra_state": extra_state}}
     errors = [history(ROTATION, EXACT_IN_SPACE, time | {"step": tau}).error.max() for tau in steps]
     assert fit_rate(steps, errors) == pytest.approx(order, abs=0.15)

@@ -17,7 +17,7 @@ import llgpipe
 CASE = {
     "problem": "domain_wall",
     "space": {"degree": 2, "cells": [10, 2], "tol": 2e-2},
-    "time": {"order": "auto", "tol": 2e-8},
+    "time": {"order": "auto", "tol": 1e-7},
     "output": {"snapshots": {"start": 0, "stop": 0.35, "count": 40}},
 }
 

@@ -6,7 +6,6 @@ from helpers import irregular_mesh, random_forests
 from hypothesis import given
 from hypothesis import strategies as st
 
-from llgpipe.config.meshfile import facets_of
 from llgpipe.errors import RunError
 from llgpipe.mesh.forest import Forest, overlap
 from llgpipe.mesh.marking import mark_for_coarsening, mark_for_refinement
@@ -18,7 +17,7 @@ dimensions, seeds = st.sampled_from([2, 3]), st.integers(0, 10_000)
 def assert_conforming(mesh):
     """The cells fill the unit box, and only facets on its boundary lack a partner."""
     assert np.abs(mesh.determinants()).sum() == pytest.approx(math.factorial(mesh.dimension))
-    facets, _, inverse = facets_of(mesh)
+    facets, _, inverse = mesh.facets()
     counts = np.bincount(inverse)[inverse]
     centres = mesh.points[facets].mean(axis=1)
     on_boundary = (np.minimum(centres, 1 - centres) < 1e-14).any(axis=1)

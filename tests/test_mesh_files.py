@@ -80,9 +80,13 @@ def test_faulty_meshes_are_refused(tmp_path, points, cells, kind, cause):
 
 
 @pytest.mark.parametrize("share", [0, 0.3, 0.9])
-def test_a_truncated_file_is_refused(tmp_path, share):
-    mesh = irregular_mesh(2, 0)
-    path = write(tmp_path / "cut.msh", mesh.points, mesh.cells)
+@pytest.mark.parametrize("name", ["cut.msh", "cut.vol"])
+def test_a_truncated_file_is_refused(tmp_path, name, share):
+    path, mesh = tmp_path / name, irregular_mesh(2, 0)
+    if name == "cut.msh":
+        write(path, mesh.points, mesh.cells)
+    else:
+        unit_square.GenerateMesh(maxh=0.1).Save(str(path))
     path.write_bytes(path.read_bytes()[: int(share * path.stat().st_size)])
-    with pytest.raises(llgpipe.InputError, match=r"cut\.msh"):
+    with pytest.raises(llgpipe.InputError, match=name):
         llgpipe.load_case({"problem": on(path)})

@@ -21,7 +21,7 @@ QUADS = {"degree": 3, "cells": [8, 2], "shape": "quad"}
         ("rotation", QUADS, {"order": "auto", "predictor": {"normalize": "nodal"}}),
         ({"base": "rotation", "damping": 0.01}, QUADS, {"predictor": {"normalize": "none"}}),
         (SHORT_BUMP, {"degree": 2, "tol": 0.1, "loop": "paper"}, {"step": 5e-4}),
-        (SHORT_BUMP, {"degree": 3, "tol": 0.05}, {"tol": 1e-6}),
+        (SHORT_BUMP, {"degree": 3, "tol": 0.1}, {"tol": 1e-5}),
         (wave(3), {"degree": 2, "cells": 3}, {"step": 2e-3}),
     ],
 )

@@ -86,7 +86,7 @@ def test_snapshots_read_back_through_their_index(tmp_path, d, shape):
 def test_a_run_resumed_at_every_step_equals_an_uninterrupted_one(tmp_path, changes):
     case = CASE | changes
     whole = llgpipe.run(case, tmp_path / "whole")
-    for step in range(1, whole.summary["steps"] + 1):
+    for step in range(whole.summary["steps"] + 1):
         run_until(step, tmp_path / "parts", case)
     with pytest.raises(llgpipe.InputError, match="not finished"):
         llgpipe.load_run(tmp_path / "parts")
@@ -152,7 +152,7 @@ def test_a_busy_folder_is_refused(tmp_path):
     ("field", "space", "time", "cause"),
     [
         ("3e4*t*sin(20*x)", {"tol": 0.05, "max_dofs": 4000}, {"step": 1e-3}, "space.max_dofs"),
-        ("1e5 if t > 0.01 else 0", {}, {"min_step": 1e-4}, "time.min_step"),
+        ("300 if t > 0.01 else 0", {}, {"min_step": 1e-3, "max_step": 2e-3}, "time.min_step"),
         ("1e5 if t > 0.01 else 0", {}, {"step": 5e-3}, "diverged"),
         ("sqrt(-1 - x) if 0.01 < t < 0.02 else 0", {}, {"step": 5e-3}, "field is not finite"),
     ],

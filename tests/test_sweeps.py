@@ -97,7 +97,7 @@ BIG = "{start: 1, ratio: 0.99, count: 1000}"
         ("sweep: {time.order: [1]}, exclude: [{time.order: 3}]", "", "none of the swept values"),
         ("figures: [{x: steps, y: eror_max}]", "", r"figures\[0\].y: .*did you mean error_max"),
         ("figures: [{x: steps, y: error_max, also: t}]", "", "also: unknown study"),
-        ("", "name: ../up", "name: .*cannot name a file"),
+        ("", "name: ../up", "name: .*cannot name a folder"),
         ("", "name: recorded", "name: .*committed results"),
         ("", "paper: {bump: t}", "paper.bump: unknown study"),
         ("", "paper: {domain_wall: s}", "paper.domain_wall: .*snapshots"),

@@ -16,7 +16,8 @@ from helpers import ROOT, needs_tex, new_project, snakemake, start_snakemake, wr
 
 from llgpipe.cli import main
 
-NAME = "tps_bdf2 50% a&b <i>'$x'"
+NAME = "tps_bdf2 50% a&b </i>'$x'"
+STEM = "tps_bdf2 50% a&b %3C%2Fi%3E'$x'"
 TINY = {"problem": "rotation", "space": {"cells": [4, 1], "degree": 4}, "time": {"step": 0.01}}
 
 
@@ -66,9 +67,9 @@ def test_an_own_sweep_computes_only_what_is_new(tmp_path, monkeypatch):
     results = project / "results/é 1"
     assert [path.name for path in (project / "results").iterdir()] == ["é 1"]
     assert len(list((results / "runs").iterdir())) == 2
-    table = pd.read_csv(results / "tables" / f"{NAME}.csv")
+    table = pd.read_csv(results / "tables" / f"{STEM}.csv")
     assert table[["time.step", "steps"]].to_numpy().tolist() == [[1e-3, 100], [2e-3, 50]]
-    rates = pd.read_csv(results / "tables/rates" / f"{NAME}.csv").set_index("y")
+    rates = pd.read_csv(results / "tables/rates" / f"{STEM}.csv").set_index("y")
     assert rates.rate["error_max"] == pytest.approx(2, abs=0.15)
     assert len(list((results / "figures/compiled").glob("*.pdf"))) == 3
     titles = re.findall("<h3>(.*)</h3>", (results / "report.html").read_text("utf-8"))

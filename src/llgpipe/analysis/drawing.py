@@ -3,6 +3,7 @@
 import io
 import math
 from collections.abc import Callable
+from dataclasses import replace
 from typing import Any
 
 import matplotlib
@@ -54,7 +55,10 @@ def draw_plot(axes: Axes, plot: Plot, text: Callable[[str], str], published: boo
     """Draw all but the legend. Each label passes through `text`."""
     curves = plot.curves + plot.published * published
     few = sum(bool(curve.label) for curve in curves) <= _LEGEND_ENTRIES
+    names = list(dict.fromkeys(x for c in curves if _is_named(c) for x in c.x))
     for curve in curves:
+        if _is_named(curve):
+            curve = replace(curve, x=[names.index(x) for x in curve.x])
         x, y = _visible(curve, plot, _POINTS // len(curves))
         if len(x):
             axes.plot(
@@ -63,8 +67,11 @@ def draw_plot(axes: Axes, plot: Plot, text: Callable[[str], str], published: boo
     if not axes.lines:
         axes.text(0.5, 0.5, "no values to show", ha="center", transform=axes.transAxes)
     else:
-        axes.set(xscale="log" if plot.xlog else "linear", yscale="log" if plot.ylog else "linear")
+        _scale(axes, "x", plot.xlog, *axes.dataLim.intervalx)
+        _scale(axes, "y", plot.ylog, *axes.dataLim.intervaly)
     axes.set(xlabel=text(plot.xlabel), ylabel=text(plot.ylabel))
+    if names:
+        axes.set_xticks(range(len(names)), [text(name) for name in names])
     if plot.title:
         axes.set_title(text(plot.title))
     axes.grid(color="#dddddd")
@@ -73,6 +80,15 @@ def draw_plot(axes: Axes, plot: Plot, text: Callable[[str], str], published: boo
             axis.set_minor_formatter(NullFormatter())
             if ticks := narrow_log_ticks(*axis.get_view_interval()):
                 axis.set_ticks(list(ticks), list(ticks.values()))
+
+
+def _scale(axes: Axes, name: str, log: bool, low: float, high: float) -> None:
+    """A narrow range is drawn on a linear axis, and widened to what TeX's arithmetic resolves."""
+    margin = 1e-3 * max(abs(low), abs(high))
+    if log and high > 3 * low:
+        axes.set(**{f"{name}scale": "log"})
+    elif high - low < margin:
+        axes.set(**{f"{name}lim": (low - margin, high + margin)})
 
 
 def narrow_log_ticks(low: float, high: float) -> dict[float, str]:
@@ -86,8 +102,8 @@ def narrow_log_ticks(low: float, high: float) -> dict[float, str]:
             if low <= d * 10.0**e <= high
         }
         if len(ticks) >= 2:
-            return {} if len(digits) == 1 else ticks
-    return {value: f"{value:.4g}" for value in np.geomspace(low, high, 7)[1::2].tolist()}
+            break
+    return {} if len(digits) == 1 else ticks
 
 
 def legend_columns(plot: Plot, row: list[Plot | Picture]) -> int:
@@ -133,15 +149,17 @@ def _look(curve: Curve) -> dict[str, Any]:
     return {"color": color, "linewidth": 1, **looks[curve.style]}
 
 
+def _is_named(curve: Curve) -> bool:
+    """Whether x holds names, such as those of solvers, instead of numbers."""
+    return any(isinstance(x, str) for x in curve.x[:1])
+
+
 def _visible(curve: Curve, plot: Plot, budget: int) -> tuple[np.ndarray, np.ndarray]:
     """The points that the scales can show. A long curve keeps its ends and its local extremes."""
-    x = np.asarray(curve.x)
-    y = np.asarray(curve.y, dtype=float)
-    keep = np.isfinite(y) & ((y > 0) | (not plot.ylog))
-    if x.dtype.kind in "fiu":
-        keep &= np.isfinite(x) & ((x > 0) | (not plot.xlog))
+    x, y = np.asarray(curve.x, dtype=float), np.asarray(curve.y, dtype=float)
+    keep = np.isfinite(x + y) & ((x > 0) | (not plot.xlog)) & ((y > 0) | (not plot.ylog))
     x, y = x[keep], y[keep]
-    if len(x) <= max(budget, 20) or x.dtype.kind not in "fiu":
+    if len(x) <= max(budget, 20):
         return x, y
     position = np.log(x) if plot.xlog else x
     edges = np.linspace(position[0], position[-1], max(budget // 2, 10))

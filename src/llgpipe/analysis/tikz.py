@@ -70,7 +70,7 @@ def _plot(plot: Plot, options: list[str], columns: int) -> str:
     texts: list[str] = []
 
     def placeholder(text: str) -> str:
-        texts.append(to_tex(text))
+        texts.append(f"{{{to_tex(text)}}}")
         return f"TEXT{len(texts) - 1}END"
 
     canvas = matplotlib.figure.Figure()
@@ -83,7 +83,7 @@ def _plot(plot: Plot, options: list[str], columns: int) -> str:
         f"legend columns={columns}, /tikz/every even column/.append style={{column sep=1mm}}}}"
     )
     code = matplot2tikz.get_tikz_code(
-        canvas, wrap=False, include_disclaimer=False, float_format=".6g"
+        canvas, wrap=False, include_disclaimer=False, float_format=".8g"
     )
     # Ours come last, so that they override the exporter's.
     ours = [*options, legend, "every axis plot/.append style={thick}"]

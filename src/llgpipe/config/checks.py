@@ -6,7 +6,8 @@ from pathlib import Path
 import numpy as np
 
 from llgpipe.config.data import ProblemData, problem_data
-from llgpipe.config.meshfile import facets_of, format_point, read_mesh
+from llgpipe.config.meshchecks import format_point
+from llgpipe.config.meshfile import read_mesh
 from llgpipe.config.problem import Problem
 from llgpipe.errors import InputError
 from llgpipe.mesh.mesh import box_mesh, grid_points
@@ -47,7 +48,7 @@ def check_problem(problem: Problem, intervals: tuple[int, ...]) -> None:
     if data.exact is None:
         unit_vectors(data.initial(everywhere, 0), everywhere)
     else:
-        facets, normals, inverse = facets_of(mesh)
+        facets, normals, inverse = mesh.facets()
         outer = np.bincount(inverse)[inverse] == 1
         boundary = _sample(mesh.points[facets[outer]])
         for t in times:

@@ -8,6 +8,7 @@ import numpy as np
 import sympy
 
 from llgpipe.config.formulas import T, X, Y, Z
+from llgpipe.errors import InputError
 
 
 def _fold(function: Callable[..., Any]) -> Callable[..., Any]:
@@ -97,7 +98,9 @@ class Evaluator:
             base = self._compile(node.base, slots)
             return self._power(base if node.exp.q == 1 else self._apply(np.sqrt, base), node.exp.p)
         parts = [part for pair in node.args for part in pair] if node.is_Piecewise else node.args
-        function = _OPERATIONS.get(node.func) or getattr(np, node.func.__name__)
+        function = _OPERATIONS.get(node.func) or getattr(np, node.func.__name__, None)
+        if function is None:
+            raise InputError(f"a formula leads to the function {node.func}; write it otherwise")
         return self._apply(function, *(self._compile(part, slots) for part in parts))
 
     def _power(self, base: int, exponent: int) -> int:

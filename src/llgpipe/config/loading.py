@@ -16,6 +16,8 @@ from llgpipe.errors import InputError, located
 
 # The cotangent of the stability angle of BDF(k): 86.03°, 73.35° and 51.84°.
 STABLE_DAMPING = {3: 0.0694, 4: 0.299, 5: 0.786}
+# Factors fill in much more in 3D; docs/performance.md has the memory that this size takes.
+_MAX_DOFS_3D = 1_000_000
 
 
 def load_case(source: Case | Mapping[str, Any] | str | os.PathLike[str]) -> Case:
@@ -38,6 +40,8 @@ def resolve_case(data: Any, folder: Path) -> Case:
     """Validate `data` and fill in what depends on the domain. Paths are relative to `folder`."""
     case = Case.parse(data)
     case = _resolve_box(case) if case.problem.domain.box else _resolve_mesh(case, folder)
+    if geometry.dimension(case) == 3 and "max_dofs" not in case.space.model_fields_set:
+        case = _with_space(case, max_dofs=_MAX_DOFS_3D)
     dofs = geometry.coarsest_dofs(case)
     if dofs > case.space.max_dofs:
         bound = "the limit of" if dofs > limits.DOFS else "space.max_dofs ="
@@ -74,7 +78,11 @@ def _resolve_box(case: Case) -> Case:
         raise InputError(f"needs {len(lengths)} numbers, one for each axis", "space.cells")
     if case.space.shape == "quad" and len(lengths) == 3:
         raise InputError("quadrilaterals need a 2D box; use simplex", "space.shape")
-    return case.model_copy(update={"space": case.space.model_copy(update={"cells": cells})})
+    return _with_space(case, cells=cells)
+
+
+def _with_space(case: Case, **values: Any) -> Case:
+    return case.model_copy(update={"space": case.space.model_copy(update=values)})
 
 
 def _resolve_mesh(case: Case, folder: Path) -> Case:

@@ -1,15 +1,18 @@
-"""Read Gmsh and Netgen files, and refuse meshes that the solver could not trust."""
+"""Read Gmsh and Netgen files."""
 
 import contextlib
 import functools
+import gzip
 import hashlib
 import io
-import itertools
+import re
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
 from llgpipe.config import limits
+from llgpipe.config.meshchecks import check_mesh
 from llgpipe.errors import InputError
 from llgpipe.mesh.mesh import Mesh
 
@@ -42,7 +45,7 @@ def read_mesh(path: Path, digest: str | None) -> Mesh:
 def _read(path: Path, digest: str) -> Mesh:
     import meshio
 
-    readers = {".msh": meshio.gmsh.read, ".vol": meshio.netgen.read}
+    readers = {".msh": meshio.gmsh.read, ".vol": _read_netgen}
     reader = readers.get(Path(path.name.lower().removesuffix(".gz")).suffix)
     if reader is None:
         raise InputError("must be a Gmsh (.msh) or Netgen (.vol, .vol.gz) file")
@@ -68,56 +71,32 @@ def _read(path: Path, digest: str) -> Mesh:
     if np.ptp(points[:, dimension:], axis=0).sum() > 1e-12 * np.ptp(points, axis=0).max():
         raise InputError("has triangles that do not lie in one plane z = const")
     mesh = Mesh(np.ascontiguousarray(points[:, :dimension]), renumbered.reshape(cells.shape))
-    _check(mesh)
+    check_mesh(mesh)
     return mesh
 
 
-def _check(mesh: Mesh) -> None:
-    flat = np.abs(mesh.determinants()) <= 1e-10 * mesh.diameters() ** mesh.dimension
-    if flat.any():
-        centre = mesh.points[mesh.cells[flat.argmax()]].mean(axis=0)
-        raise InputError(f"has a degenerate element, of no volume, at {format_point(centre)}")
-    if len(np.unique(mesh.points, axis=0)) < len(mesh.points):
-        raise InputError("has two points in one place, which cuts the domain; merge them")
-    facets, normals, inverse = facets_of(mesh)
-    counts = np.bincount(inverse)
-    balance = np.stack([np.bincount(inverse, column) for column in normals.T], axis=1)
-    overlapping = (counts > 2) | ((counts == 2) & (np.linalg.norm(balance, axis=1) > 1))
-    if overlapping.any():
-        centre = mesh.points[facets[overlapping[inverse].argmax()]].mean(axis=0)
-        raise InputError(f"has overlapping elements at {format_point(centre)}")
-    _refuse_hanging_nodes(mesh, facets[counts[inverse] == 1])
+def _read_netgen(path: Path) -> Any:
+    """meshio fails on sections that current Netgen versions write, so read the three we need."""
+    import meshio
 
+    with (gzip.open if path.suffix.lower() == ".gz" else open)(path, "rb") as file:
+        raw = file.read(limits.MESH_BYTES + 1)
+    if len(raw) > limits.MESH_BYTES:
+        raise ValueError(f"it unpacks to more than the limit of {limits.MESH_BYTES:,} bytes")
+    lines = [line.split() for line in raw.decode("latin-1").splitlines()]
+    lines = [line for line in lines if line and not line[0].startswith("#")]
 
-def _refuse_hanging_nodes(mesh: Mesh, unmatched: np.ndarray) -> None:
-    """A hanging node lies inside an edge of a facet that has no partner."""
-    from scipy.spatial import KDTree
+    def section(name: str) -> list[list[str]]:
+        start = next((i for i, line in enumerate(lines) if re.fullmatch(name, line[0])), None)
+        if start is None or len(lines) <= start + 1 + int(lines[start + 1][0]):
+            raise ValueError("it is cut short, or is no Netgen mesh")
+        return lines[start + 2 :][: int(lines[start + 1][0])]
 
-    pairs = list(itertools.combinations(range(mesh.dimension), 2))
-    a, b = mesh.points[unmatched[:, pairs].reshape(-1, 2).T]
-    vertices = mesh.points[np.unique(unmatched)]
-    length = np.linalg.norm(b - a, axis=1)
-    # Only a third point can be nearer to the midpoint than the two ends.
-    distance, nearest = KDTree(vertices).query((a + b) / 2)
-    point = vertices[nearest]
-    detour = np.linalg.norm(point - a, axis=1) + np.linalg.norm(point - b, axis=1) - length
-    hanging = (distance < 0.499 * length) & (detour < 1e-12 * length)
-    if hanging.any():
-        raise InputError(f"has a hanging node at {format_point(point[hanging.argmax()])}")
-
-
-def facets_of(mesh: Mesh) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    """For each side of each simplex: its vertices, its outer normal and its facet's number."""
-    d = mesh.dimension
-    sides = [[j for j in range(d + 1) if j != i] for i in range(d + 1)]
-    facets = mesh.cells[:, sides].reshape(-1, d)
-    gradients = np.linalg.inv(mesh.jacobians())
-    normals = np.concatenate([gradients.sum(axis=1, keepdims=True), -gradients], axis=1)
-    normals = normals.reshape(-1, d)
-    normals /= np.linalg.norm(normals, axis=1, keepdims=True)
-    return facets, normals, np.unique(facets, axis=0, return_inverse=True)[1].ravel()
-
-
-def format_point(point: np.ndarray) -> str:
-    """A point for a message."""
-    return "(" + ", ".join(f"{x:.6g}" for x in point) + ")"
+    # The column `count` of a row says how many vertices follow.
+    rows, count, kind, corners = section("volumeelements"), 1, "tetra", "4"
+    if not rows:
+        rows, count, kind, corners = section("surfaceelements(gi|uv)?"), 4, "triangle", "3"
+    if any(row[count] != corners for row in rows):
+        raise ValueError("only linear triangles or tetrahedra can be used")
+    cells = np.array([row[count + 1 :][: int(corners)] for row in rows], dtype=int) - 1
+    return meshio.Mesh(np.array(section("points"), dtype=float), {kind: cells} if rows else {})

@@ -54,8 +54,10 @@ class Criteria(Section):
     """Figure 6.8: the times at which step sizes are compared."""
     wall_step_count: Positive = 0.05
     """Figure 6.8: the largest relative deviation of the number of steps to t = 0.3."""
-    wall_distance: Positive = 0.1
-    """Figure 6.7: the largest distance in x between the wall and the median element."""
+    wall_reach: Positive = 0.15
+    """Figure 6.7: the distance in x up to which an element counts as being at the wall."""
+    wall_density: Positive = 2.0
+    """Figure 6.7: how many times denser than elsewhere the elements must be there."""
     energy_bound: Positive = 1.0
     """Theorem 1: the largest ratio of its left side to the bound for the exact solution."""
 

@@ -1,6 +1,7 @@
 """The schema of a configuration: studies, their sweeps and their figures."""
 
 import math
+import re
 import unicodedata
 from typing import Annotated, Any, Literal, Self
 
@@ -24,19 +25,19 @@ CHECKPOINT_SECONDS = 60.0
 
 
 def _to_name(value: Any) -> str:
-    """Names become file names as they are, so they must be valid ones."""
     if isinstance(value, bool) or not isinstance(value, str | int | float):
         raise InputError(f"must be a name, not {shown(value)}")
     name = str(value)
-    control = any(unicodedata.category(character) in ("Cc", "Cs") for character in name)
-    if control or set(name) & set("/\\{}") or name != name.strip() or name[:1] in ("", "."):
-        raise InputError(
-            f"{shown(name)} cannot name a file: it must not be empty, begin with a dot, "
-            "begin or end with a space, or hold / \\ { } or control characters"
-        )
-    if len(name.encode()) > 150:
+    if not name.strip() or any(unicodedata.category(c) in ("Cc", "Cs") for c in name):
+        raise InputError(f"{shown(name)} is empty or holds control characters")
+    if len(file_name(name).encode()) > 150:
         raise InputError("is longer than the limit of 150 bytes")
     return name
+
+
+def file_name(name: str) -> str:
+    """`name` as typed, but with %XX for what a path or Snakemake would take for syntax."""
+    return re.sub(r"[/\\{}<>]|^[. ]| $", lambda match: f"%{ord(match[0]):02X}", name)
 
 
 Name = Annotated[str, BeforeValidator(_to_name)]
@@ -152,11 +153,17 @@ class Configuration(Section):
     def _check(self) -> Self:
         if (self.name or "").casefold() == "recorded":
             raise InputError("results/recorded holds the committed results; choose another", "name")
+        if self.name and file_name(self.name) != self.name:
+            raise InputError(
+                f"{shown(self.name)} cannot name a folder: it must not begin with a dot, "
+                "begin or end with a space, or hold one of / \\ { } < >",
+                "name",
+            )
         seen: dict[str, str] = {}
         for name in self.studies:
             with located(f"studies.{name}"):
-                if seen.setdefault(_to_name(name).casefold(), name) != name:
-                    raise InputError("differs from another study in upper and lower case alone")
+                if seen.setdefault(file_name(_to_name(name)).casefold(), name) != name:
+                    raise InputError("would share its files with another study; rename it")
         for role, name in self.paper.studies().items() if self.paper else ():
             if name not in self.studies:
                 raise InputError(unknown("study", name, self.studies), f"paper.{role}")

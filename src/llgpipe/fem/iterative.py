@@ -21,8 +21,8 @@ Array = np.ndarray
 # The extrapolated guess is off by about one local error, and the residual must fall well below
 # that, so that solver noise stays out of the differences that steer the step size. Relative to
 # the right-hand side, it must reach _LOOSEST and need not pass _TIGHTEST.
-_REDUCTION = 1e-3
-_LOOSEST = 1e-7
+_REDUCTION = 1e-4
+_LOOSEST = 1e-9
 _TIGHTEST = 1e-12
 _MASS_REDUCTION = 1e-2
 _REFACTOR_RATIO = 1.05

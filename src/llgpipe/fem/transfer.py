@@ -13,7 +13,8 @@ class Transfer:
 
     def __init__(self, old: Space, new: Space) -> None:
         first, count = overlap(new.forest, old.forest)
-        same = new.forest.level == old.forest.level[first]
+        # A cell that was merged and cut again may list the same vertices in another order.
+        same = (new.corners == old.corners[:, :, first]).all(axis=(0, 1))
         self._source = np.full(new.size, -1)
         self._source[new.nodes[:, same]] = old.nodes[:, first[same]]
 

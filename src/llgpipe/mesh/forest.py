@@ -165,12 +165,12 @@ class _SplitEdges:
 
     def may_touch(self, cells: np.ndarray) -> np.ndarray:
         """A cheap filter: cells with two vertices at which cut edges end."""
-        return sum(self.is_end[column] for column in cells.T) >= np.int8(2)
+        return np.add.reduce([self.is_end[column] for column in cells.T], dtype=np.int8) >= 2
 
     def hang_on(self, cells: np.ndarray) -> np.ndarray:
         """Cells that still have a cut edge."""
         pairs = itertools.combinations(cells.T, 2)
-        return np.logical_or.reduce([self._holds(_edge_keys(a, b)) for a, b in pairs])
+        return functools.reduce(np.logical_or, (self._holds(_edge_keys(a, b)) for a, b in pairs))
 
     def _holds(self, keys: np.ndarray) -> np.ndarray:
         return self.keys[np.searchsorted(self.keys, keys)] == keys

@@ -44,6 +44,17 @@ class Mesh:
         pairs = itertools.combinations(range(self.cells.shape[1]), 2)
         return np.max([np.linalg.norm(corners[:, i] - corners[:, j], axis=0) for i, j in pairs], 0)
 
+    def facets(self) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        """For each side of each simplex: its vertices, its outer normal and its facet's number."""
+        d = self.dimension
+        sides = [[j for j in range(d + 1) if j != i] for i in range(d + 1)]
+        facets = self.cells[:, sides].reshape(-1, d)
+        gradients = np.linalg.inv(self.jacobians())
+        normals = np.concatenate([gradients.sum(axis=1, keepdims=True), -gradients], axis=1)
+        normals = normals.reshape(-1, d)
+        normals /= np.linalg.norm(normals, axis=1, keepdims=True)
+        return facets, normals, np.unique(facets, axis=0, return_inverse=True)[1].ravel()
+
     def locate(self, point: np.ndarray) -> tuple[int, np.ndarray, float]:
         """The cell that holds `point`, its ξ there, and how far outside it is (≤ 0 if inside)."""
         offset = point - self.points[self.cells[:, 0]]

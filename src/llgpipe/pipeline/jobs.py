@@ -26,11 +26,12 @@ class Jobs:
         self.paper = self.plan.paper or Paper()
         self._loaded: dict[str, StudyResults] = {}
 
-    def gather_table(self, name: str) -> None:
+    def gather_table(self, stem: str) -> None:
+        name = self.plan.tables()[stem]
         study, tables = self._study(name), self.folder / "tables"
         for table, folder in ((study.rates(), tables / "rates"), (study.table, tables)):
-            write_latex(table.drop(columns="run", errors="ignore"), folder / f"{name}.tex", name)
-            write_csv(table, folder / f"{name}.csv")
+            write_latex(table.drop(columns="run", errors="ignore"), folder / f"{stem}.tex", name)
+            write_csv(table, folder / f"{stem}.csv")
 
     def draw_figure(self, stem: str) -> None:
         figure, folder = self._figure(stem), self.folder / "figures"

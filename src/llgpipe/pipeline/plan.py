@@ -14,7 +14,7 @@ from llgpipe.config.case import Case
 from llgpipe.config.loading import stability_warning
 from llgpipe.config.paper import FIGURES, Paper
 from llgpipe.config.reading import read_yaml
-from llgpipe.config.studies import Configuration
+from llgpipe.config.studies import Configuration, file_name
 from llgpipe.errors import InputError, RunError, located
 from llgpipe.storage.files import read_json, write_json
 from llgpipe.storage.provenance import solver_revision
@@ -46,6 +46,10 @@ class Plan(pydantic.BaseModel):
     @property
     def folder(self) -> Path:
         return Path("results", self.name)
+
+    def tables(self) -> dict[str, str]:
+        """The study of each table, by the stem of its files."""
+        return {file_name(name): name for name in self.studies}
 
     def figure_studies(self) -> dict[str, list[str]]:
         """The studies behind each figure, the paper's first."""

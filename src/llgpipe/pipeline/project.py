@@ -39,7 +39,7 @@ def record(results: Path, target: Path) -> None:
     """Copy the tables, PNG figures, verdicts and provenance of the current plan to `target`."""
     plan = read_plan(results)
     files = [
-        *(f"tables/{part}{name}.csv" for name in plan.studies for part in ("", "rates/")),
+        *(f"tables/{part}{stem}.csv" for stem in plan.tables() for part in ("", "rates/")),
         *(f"figures/{stem}.png" for stem in plan.figure_studies()),
         *(["verdicts.csv"] if plan.paper else []),
         "provenance.json",
@@ -47,9 +47,9 @@ def record(results: Path, target: Path) -> None:
     if target.resolve() == results.resolve():
         raise InputError("is the results folder itself", file=str(target))
     missing = [name for name in (*files, "report.html") if not (results / name).exists()]
-    for name, study in plan.studies.items() if not missing else ():
-        table = (results / "tables" / f"{name}.csv").read_text("utf-8")
-        missing += [f"the row of run {run}" for run in study.runs if run not in table]
+    for stem, name in plan.tables().items() if not missing else ():
+        table = (results / "tables" / f"{stem}.csv").read_text("utf-8")
+        missing += [f"the row of run {run}" for run in plan.studies[name].runs if run not in table]
     if missing:
         raise InputError(f"{missing[0]} is missing; let snakemake finish first", file=str(results))
     for name in files:

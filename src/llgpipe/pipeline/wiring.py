@@ -33,6 +33,7 @@ class Wiring:
             print(f"llgpipe: {error}", file=sys.stderr)
             sys.exit(2)
         self.folder = self.plan.folder.as_posix()
+        self._tables = self.plan.tables()
         self._figures = self.plan.figure_studies()
         self._analysis = source_digest(_ANALYSIS)
         # Jobs find this installation's `llgpipe` even if its environment is not activated.
@@ -65,18 +66,18 @@ class Wiring:
         return [f"{self.folder}/runs/{run}/{SUMMARY}" for run in runs]
 
     def table_inputs(self, wildcards: Any) -> list[str]:
-        return self._summaries([wildcards.study])
+        return self._summaries([self._tables[wildcards.study]])
 
     def figure_inputs(self, wildcards: Any) -> list[str]:
         return self._summaries(self._figures[wildcards.figure])
 
     def verdict_inputs(self, wildcards: Any) -> list[str]:
         examples = self.plan.paper.studies() if self.plan.paper else {}
-        return [f"{self.folder}/tables/{name}.csv" for name in examples.values()]
+        return self._summaries(examples.values())
 
     def report_inputs(self, wildcards: Any) -> list[str]:
         return [
-            *(f"{self.folder}/tables/{name}.csv" for name in self.plan.studies),
+            *(f"{self.folder}/tables/{stem}.csv" for stem in self._tables),
             *(f"{self.folder}/figures/{stem}.png" for stem in self._figures),
             *([f"{self.folder}/verdicts.csv"] if self.plan.paper else []),
         ]
@@ -85,7 +86,7 @@ class Wiring:
         """Changes with the analysis code, and with the part of the plan that a job reads."""
         plan = self.plan
         if study := wildcards.get("study"):
-            part: Any = plan.studies[study]
+            part: Any = plan.studies[self._tables[study]]
         elif stem := wildcards.get("figure"):
             part = [
                 plan.figures.get(stem, plan.paper),

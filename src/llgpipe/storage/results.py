@@ -49,7 +49,7 @@ def load_run(folder: str | os.PathLike[str], *, partial: bool = False) -> Run:
     try:
         # A run that is under way may have written half a row.
         whole_rows = path.read_text().rpartition("\n")[0]
-        history = pd.read_csv(io.StringIO(whole_rows), float_precision="round_trip")
+        history = pd.read_csv(io.StringIO(whole_rows))
     except (OSError, ValueError):
         history = None
     if history is None or (finished and len(history) != summary["steps"] + 1):

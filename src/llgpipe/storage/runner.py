@@ -5,12 +5,12 @@ import logging
 import resource
 import sys
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from llgpipe.config.case import Case
-from llgpipe.errors import RunError
+from llgpipe.errors import InputError, RunError
 from llgpipe.simulation.state import Memory, State
 from llgpipe.storage import provenance, snapshots
 from llgpipe.storage.checkpoint import Checkpoint, read_checkpoint, write_checkpoint
@@ -19,6 +19,9 @@ from llgpipe.storage.folder import CASE, CHECKPOINT, FAILURE, HISTORY, SUMMARY, 
 from llgpipe.storage.history import HEADER, History
 from llgpipe.storage.signals import deferred_signals
 from llgpipe.storage.summary import summarize
+
+if TYPE_CHECKING:
+    from llgpipe.simulation.algorithm import Simulation
 
 _log = logging.getLogger("llgpipe")
 
@@ -71,6 +74,7 @@ class _Run:
     def _simulate(
         self, memory: Memory | None, interval: float, progress: Callable[[State], None] | None
     ) -> None:
+        # Late, so that refusing a folder or finding it finished does not wait for NGSolve.
         from llgpipe.simulation.algorithm import Simulation
 
         if memory:
@@ -84,30 +88,33 @@ class _Run:
         simulation = Simulation(self.case, memory)
         saved = time.monotonic()
         with deferred_signals() as signals:
-            try:
-                for state in simulation:
-                    self._store(state)
-                    memory = simulation.memory
-                    if progress:
-                        progress(state)
-                    if signals or time.monotonic() - saved >= interval:
-                        self._save(memory)
-                        saved = time.monotonic()
-                        if signals:
-                            _log.warning("stopped at t = %.6g; the same command resumes", state.t)
-                            break
-                else:
-                    return
-            except (RunError, MemoryError) as error:
-                cause = str(error) if isinstance(error, RunError) else "the memory ran out"
+            for state in self._states(simulation):
+                self._store(state)
+                stopping = bool(signals)
+                if stopping or time.monotonic() - saved >= interval:
+                    self._save(simulation.memory)
+                    saved = time.monotonic()
+                if progress:
+                    progress(state)
+                if stopping:
+                    _log.warning("stopped at t = %.6g; the same command resumes", state.t)
+                    break
+        if signals:
+            raise RunError("the run was stopped by a signal; the same command resumes")
+
+    def _states(self, simulation: "Simulation") -> Iterator[State]:
+        """The simulation's states. If it fails, the cause and the last good state are stored."""
+        try:
+            yield from simulation
+        except (InputError, RunError, MemoryError) as error:
+            cause = "the memory ran out" if isinstance(error, MemoryError) else str(error)
+            write_json(self.folder / FAILURE, {"cause": cause})
+            if simulation.memory:
                 with contextlib.suppress(MemoryError):
-                    write_json(self.folder / FAILURE, {"cause": cause})
-                    if memory and memory is simulation.memory:
-                        self._save(memory)
-                raise RunError(
-                    f"{cause}. The history so far is in {self.folder / HISTORY}"
-                ) from None
-        raise RunError("the run was stopped by a signal; the same command resumes")
+                    self._save(simulation.memory)
+            if isinstance(error, InputError):
+                raise
+            raise RunError(f"{cause}. The history so far is in {self.folder / HISTORY}") from None
 
     def _store(self, state: State) -> None:
         for snapshot in state.snapshots:

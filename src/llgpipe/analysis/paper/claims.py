@@ -164,15 +164,17 @@ def _wall_step_count(examples: Examples, c: Criteria) -> Finding:
 
 def _wall_mesh(examples: Examples, c: Criteria) -> Finding:
     run = examples["domain_wall"].runs[0]
-    gaps, texts = [], []
+    ratios, texts = [], []
     for i, t in enumerate(run.snapshot_times):
         snapshot = run.snapshot(i)
         # A sharp wall at x, with m_z = −1 before it and 1 after it, has the mean m_z = 1 − 2x.
         wall = (1 - np.interp(t, run.history["t"], run.history["mz"])) / 2
-        median = np.median(snapshot.vertices[snapshot.cells, 0].mean(axis=1))
-        gaps.append(abs(wall - median))
-        texts.append(f"t = {t:g}: wall at x = {wall:.2f}, median element at {median:.2f}")
-    return max(gaps) <= c.wall_distance, "; ".join(texts) + "."
+        left, right = max(wall - c.wall_reach, 0), min(wall + c.wall_reach, 1)
+        centres = snapshot.vertices[snapshot.cells, 0].mean(axis=1)
+        share = ((left < centres) & (centres < right)).mean()
+        ratios.append(share / (right - left) / ((1 - share) / (1 - right + left)))
+        texts.append(f"t = {t:g}: wall at x = {wall:.2f}, {ratios[-1]:.1f} times as dense")
+    return min(ratios) >= c.wall_density, "; ".join(texts) + "."
 
 
 def energy_bound_ratio(run: Run) -> float:
@@ -235,7 +237,8 @@ CLAIMS = (
           "The adaptive run does not flip, and has fewer than {c.blowup_total_dofs:,} DOFs in all.",
           _ADAPTIVE, _blowup_adaptive),
     Claim("wall_mesh", "Figures 6.6, 6.7",
-          "The mesh follows the wall: its median element is within {c.wall_distance:g} of it.",
+          "The mesh follows the wall: within {c.wall_reach:g} of it, elements are at least "
+          "{c.wall_density:g} times as dense as elsewhere.",
           _WALL, _wall_mesh),
     Claim("wall_step_sizes", "Figure 6.8",
           "Step sizes are within {c.wall_step_size:.1%} "
