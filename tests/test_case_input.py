@@ -30,7 +30,7 @@ FORMULAS = CLEAN[CLEAN.index("  initial") : CLEAN.index("space")]
         CLEAN.replace("0.00001", "1e-5").replace("100000", "1.0e5").encode(),
         CLEAN.replace("degree: 2", "degree: 2.0").replace("-3", "'-3.0'").encode(),
         CLEAN.replace("false", "No").encode(),
-        ("---\n" + CLEAN + "output:\n").encode(),
+        ("---\n" + CLEAN + "output:\nsolver: Iterative\n").encode(),
     ],
     ids=range(12),
 )

@@ -2,6 +2,7 @@
 
 import argparse
 import importlib.metadata
+import io
 import json
 import logging
 import math
@@ -26,6 +27,8 @@ def main(argv: Sequence[str] | None = None) -> int:
     # Before NumPy loads, so that BLAS starts no threads beside those that the case asks for.
     for name in ("OPENBLAS_NUM_THREADS", "OMP_NUM_THREADS", "MKL_NUM_THREADS"):
         os.environ[name] = "1"
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        sys.stdout.reconfigure(errors="backslashreplace")
     handler = logging.StreamHandler()
     _log.addHandler(handler)
     _log.setLevel(logging.INFO)

@@ -72,7 +72,7 @@ class Predictor(Section):
 
 
 def _to_order(value: Any) -> int | str:
-    if value == "auto":
+    if str(value).lower() == "auto":
         return "auto"
     try:
         if 1 <= to_integer(value) <= 5:

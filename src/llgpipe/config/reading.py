@@ -49,6 +49,7 @@ def parse_yaml(text: str) -> Any:
     except yaml.MarkedYAMLError as error:
         line = f"line {error.problem_mark.line + 1}: " if error.problem_mark else ""
         hint = "; use spaces instead of tabs" if "\\t" in str(error.problem) else ""
+        hint += "; remove the Markdown fence" if "`" in str(error.problem) else ""
         cause = " ".join(part for part in (error.context, error.problem) if part)
         raise InputError(f"{line}not valid YAML: {cause}{hint}") from None
     except yaml.YAMLError:

@@ -4,7 +4,7 @@ import difflib
 import math
 import re
 from collections.abc import Iterable
-from typing import Annotated, Any, Self
+from typing import Annotated, Any, Literal, Self, get_origin
 
 import pydantic
 from pydantic import BeforeValidator, Field
@@ -83,7 +83,13 @@ class Section(pydantic.BaseModel):
         for key in data:
             if key not in cls.model_fields:
                 raise InputError(unknown("key", str(key), cls.model_fields), key=str(key))
-        return {key: value for key, value in data.items() if value is not None}
+        return {key: cls._folded(key, value) for key, value in data.items() if value is not None}
+
+    @classmethod
+    def _folded(cls, key: str, value: Any) -> Any:
+        """A choice such as `Direct` may come in any case."""
+        is_choice = get_origin(cls.model_fields[key].annotation) is Literal
+        return value.strip().lower() if is_choice and isinstance(value, str) else value
 
     @classmethod
     def _expand(cls, data: Any) -> Any:

@@ -1,6 +1,7 @@
 """The schema of a configuration: studies, their sweeps and their figures."""
 
 import math
+import os
 import re
 import unicodedata
 from typing import Annotated, Any, Literal, Self
@@ -30,7 +31,11 @@ def _to_name(value: Any) -> str:
     name = str(value)
     if not name.strip() or any(unicodedata.category(c) in ("Cc", "Cs") for c in name):
         raise InputError(f"{shown(name)} is empty or holds control characters")
-    if len(file_name(name).encode()) > 150:
+    try:
+        size = len(os.fsencode(file_name(name)))
+    except UnicodeEncodeError:
+        raise InputError(f"{name!a} cannot name a file in this locale; set PYTHONUTF8=1") from None
+    if size > 150:
         raise InputError("is longer than the limit of 150 bytes")
     return name
 
