@@ -97,7 +97,7 @@ def box_mesh(box: Box, cells: Sequence[int], quads: bool = False) -> Mesh:
     return Mesh(grid_points(box, cells), vertices)
 
 
-# Children as pairs of the parent's vertices, whose midpoints they join (Bey, Computing 55, 1995).
+# Children as pairs of the parent's vertices, whose midpoints they join: Bey's rule.
 _CHILDREN = {
     2: "00 01 02, 01 11 12, 02 12 22, 01 02 12",
     3: "00 01 02 03, 01 11 12 13, 02 12 22 23, 03 13 23 33, "

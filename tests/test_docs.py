@@ -1,0 +1,87 @@
+"""The manual against the product."""
+
+import os
+import re
+import subprocess
+import sys
+import sysconfig
+import tomllib
+
+import pandas as pd
+import pytest
+import yaml
+from helpers import ROOT
+
+import llgpipe
+from llgpipe.analysis import columns
+from llgpipe.config.formulas import FUNCTIONS
+from llgpipe.pipeline.plan import make_plan
+from llgpipe.storage.history import COLUMNS
+
+
+def page(name):
+    return (ROOT / name).read_text("utf-8")
+
+
+def blocks(name):
+    return re.findall(r"```(\w+)\n(.*?)```", page(name), re.DOTALL)
+
+
+def test_the_tutorial_runs(tmp_path):
+    script = ["set -e"]
+    for language, code in blocks("docs/tutorial.md"):
+        if language == "sh":
+            script.append(code)
+        elif language == "yaml":
+            script.append(f"cat > {code.split()[1]} <<'END'\n{code}END")
+        elif language == "python":
+            script.append(f"'{sys.executable}' <<'END'\n{code}END")
+    path = sysconfig.get_path("scripts") + os.pathsep + os.environ["PATH"]
+    command = ["bash", "-c", "\n".join(script)]
+    result = subprocess.run(
+        command, cwd=tmp_path, env=os.environ | {"PATH": path}, capture_output=True, text=True
+    )
+    assert result.returncode == 0, result.stderr
+    assert "6 distinct run(s)" in result.stdout
+    assert "passes 0.01 at" in result.stdout
+    assert (tmp_path / "my-work/results/orders/report.html").exists()
+
+
+def test_the_examples_of_the_configuration_page_are_valid(tmp_path):
+    case, sweep = (code for language, code in blocks("docs/configuration.md") if language == "yaml")
+    assert llgpipe.load_case(yaml.safe_load(case)).problem.damping == 0.02
+    (tmp_path / "sweep.yaml").write_text(sweep)
+    assert len(make_plan([tmp_path / "sweep.yaml"]).runs) == 12
+
+
+@pytest.mark.parametrize(
+    ("name", "words"),
+    [
+        ("docs/results.md", [*COLUMNS, *columns.TABLE, *llgpipe.__all__]),
+        ("docs/configuration.md", FUNCTIONS),
+    ],
+)
+def test_every_name_is_documented(name, words):
+    quoted = " ".join(re.findall(r"`([^`\n]+)`", page(name)))
+    assert set(words) - set(re.findall(r"\w+", quoted)) == set()
+
+
+def test_links_lead_somewhere():
+    for file in [ROOT / "README.md", *(ROOT / "docs").glob("*.md")]:
+        for target, anchor in re.findall(r"\]\((?!http)([^)#]+)#?([^)]*)\)", page(file)):
+            assert (file.parent / target).exists(), f"{file.name}: {target}"
+            if anchor:
+                headings = re.findall("^#+ (.*)", page(file.parent / target), re.MULTILINE)
+                assert anchor in [heading.lower().replace(" ", "-") for heading in headings]
+
+
+def test_the_readme_counts_the_recorded_verdicts():
+    verdicts = pd.read_csv(ROOT / "results/recorded/verdicts.csv").verdict
+    assert f"{(verdicts == 'reproduced').sum()} of {len(verdicts)} claims" in page("README.md")
+
+
+def test_the_conda_environment_matches_the_pins():
+    declared = tomllib.loads(page("pyproject.toml"))["project"]["dependencies"]
+    pins = yaml.safe_load(page("environment.yml"))["dependencies"][-1]["pip"]
+    assert [pin.split("==")[0] for pin in pins] == [name.split(">=")[0] for name in declared]
+    assert set(pins) <= set(page("constraints.txt").split())
