@@ -63,6 +63,12 @@ def test_example_4_has_the_published_steps_and_a_mesh_that_follows_the_wall():
     assert np.median(np.abs(np.interp(theirs.t, t, tau) / theirs.tau - 1)) < 0.02
 
 
+def test_example_4_ends_on_its_macro_mesh_once_the_wall_has_left():
+    run = history({"base": "domain_wall", "final_time": 0.8}, {"cells": [10, 2], "tol": 0.02})
+    assert run.elements.max() > 400
+    assert run.elements.iloc[-1] == 40
+
+
 @pytest.mark.parametrize(
     "space",
     [

@@ -41,7 +41,7 @@ class Adapter:
 
     def accepts(self, squares: np.ndarray) -> bool:
         """Whether ρ ≤ tol_s. Indicators that are not finite are left to the divergence check."""
-        return not math.sqrt(squares.sum()) > (self.settings.tol or math.inf)
+        return not (self.settings.tol or math.inf) < math.sqrt(squares.sum()) < math.inf
 
     def resolve(
         self, space: Space, interpolate: Callable[[Space], np.ndarray], t: float
