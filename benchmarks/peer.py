@@ -50,7 +50,7 @@ def time_to_accuracy() -> Rows:
 
 
 def _our_trials() -> Iterator[Trial]:
-    for degree, cells, steps in itertools.product((3, 5), (8, 12, 16, 24), (10, 20)):
+    for degree, cells, steps in itertools.product((4, 6), (6, 8, 12), (10, 20)):
         space = {"degree": degree, "cells": cells, "shape": "quad"}
         stepping = {"order": 3, "step": _PROBLEM.final_time / steps}
         run = timed({"problem": "bump", "space": space, "time": stepping})
@@ -59,8 +59,8 @@ def _our_trials() -> Iterator[Trial]:
 
 
 def _peer_trials() -> Iterator[Trial]:
-    for cells in (32, 40, 48, 56, 64, 80, 96, 112, 128, 160, 192, 224):
-        options = (("RKF45", 1e-5), ("RKF45", 1e-6), ("RKF56", 1e-6))
+    for cells in (32, 36, 40, 56, 60, 64, 104, 112, 128, 160):
+        options = (("RKF45", 1e-6), ("RKF45", 1e-7), ("TorchDiffEq", 1e-7))
         trials = [_peer(cells, method, tolerance) for method, tolerance in options]
         yield from trials
         if min(trial.error for trial in trials) <= min(TARGETS):

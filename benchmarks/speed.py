@@ -147,7 +147,7 @@ def three_dimensions() -> Rows:
         "initial": ["cos(pi*x)*cos(pi*y)*cos(pi*z)", 0, 1],
         "field": [4, 0, -3],
     }
-    for cells in (8, 14, 22, 31):
+    for cells in (8, 14, 22):
         run = timed({"problem": problem, "space": {"cells": cells}, "time": {"step": 2e-3}})
         yield {
             "DOFs, P2": f"{run['dofs'].max():,}",
