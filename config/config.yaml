@@ -77,3 +77,11 @@ paper:
     wall_reach: 0.15
     wall_density: 2
     energy_bound: 1
+
+  reasons:
+    bump_saturation: >-
+      With the SDIRK start that the paper describes, the time error stays far below this level. A
+      start by one implicit Euler step gives a floor of 1.204e-3, which is the published one
+      (study bump_startup in config/beyond.yaml). But that start also puts a floor of 1.7e-4 under
+      the normalization error, which the paper's Figure 6.3 does not have. So no single start
+      matches both figures, and we follow the text.
