@@ -28,6 +28,15 @@ studies:
       - {space.degree: 2, space.tol: {below: 1e-3}}
     figures: []
 
+  # Example 2 on the mesh of the paper's coarsest run with p = 3.
+  bump_shapes:
+    case:
+      <<: *bump
+      space: {degree: 3, cells: [8, 8]}
+    sweep:
+      space.shape: [quad, simplex]
+    figures: []
+
   # Example 2: the error floor of each start-up method.
   bump_startup:
     case:
@@ -102,3 +111,12 @@ studies:
       problem.damping: [1, 1.000001, 1.000002, 1.000003, 1.000004]
     figures:
       - {name: history, x: t, y: [energy, probe_mx], group: solver}
+
+  # Example 3 with the initial state as printed, whose formula then covers the whole square.
+  blowup_support:
+    case:
+      <<: *blowup
+      problem: {base: blowup, initial: [2*A*x, 2*A*y, A^2 - r^2]}
+    sweep:
+      space.cells: [[12, 12], [14, 14]]
+    figures: []
