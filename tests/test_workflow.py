@@ -67,7 +67,7 @@ def test_an_own_sweep_computes_only_what_is_new(tmp_path, monkeypatch):
     results = project / "results/é 1"
     assert [path.name for path in (project / "results").iterdir()] == ["é 1"]
     assert len(list((results / "runs").iterdir())) == 2
-    table = pd.read_csv(results / "tables" / f"{STEM}.csv")
+    table = pd.read_csv(results / "tables" / f"{STEM}.csv", dtype={"run": str})
     assert table[["time.step", "steps"]].to_numpy().tolist() == [[1e-3, 100], [2e-3, 50]]
     rates = pd.read_csv(results / "tables/rates" / f"{STEM}.csv").set_index("y")
     assert rates.rate["error_max"] == pytest.approx(2, abs=0.15)
@@ -89,6 +89,11 @@ def test_an_own_sweep_computes_only_what_is_new(tmp_path, monkeypatch):
                 source.write("# edited\n")
             jobs = planned_jobs(project, "--configfile", file)
             assert (jobs.get("simulate_case", 0), jobs["draw_figure"]) == (runs, 3)
+
+    run = results / "runs" / table["run"][1]
+    run.rename(tmp_path / "aside")
+    assert planned_jobs(project, "--configfile", file)["simulate_case"] == 1
+    (tmp_path / "aside").rename(run)
 
     study["sweep"]["time.step"].append(4e-3)
     jobs = planned_jobs(project, "--configfile", write_yaml(file, configuration))

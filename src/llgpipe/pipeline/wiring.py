@@ -58,8 +58,14 @@ class Wiring:
                     )
 
     def targets(self, wildcards: Any) -> list[str]:
-        compiled = [f"{self.folder}/figures/compiled/{stem}.pdf" for stem in self._figures]
-        return [f"{self.folder}/report.html", *(compiled if _has_tex() else [])]
+        """Snakemake makes a deleted file again only if it is a target, so all results are."""
+        figures = ["{}.tex", "{}.pdf", *(["compiled/{}.pdf"] if _has_tex() else [])]
+        return [
+            f"{self.folder}/report.html",
+            *self.report_inputs(wildcards),
+            *self._summaries(self.plan.studies),
+            *(f"{self.folder}/figures/{name.format(s)}" for s in self._figures for name in figures),
+        ]
 
     def _summaries(self, studies: Any) -> list[str]:
         runs = dict.fromkeys(run for name in studies for run in self.plan.studies[name].runs)
