@@ -141,9 +141,10 @@ def _look(curve: Curve) -> dict[str, Any]:
         "published": {
             "linestyle": "",
             "marker": "o",
-            "markersize": 5.5,
+            "markersize": 5.5 if len(curve.x) < 60 else 3,
+            "zorder": 1.9,
             "fillstyle": "none",
-            "markeredgewidth": 0.5,
+            "markeredgewidth": 0.5 if len(curve.x) < 60 else 0.3,
         },
     }
     return {"color": color, "linewidth": 1, **looks[curve.style]}

@@ -119,6 +119,7 @@ def _blowup_flips(examples: Examples, c: Criteria) -> Finding:
     texts = (f"h = 1/{n}: " + ("none" if t is None else f"t = {t:.3f}") for n, t in flips.items())
     text = (
         f"{'; '.join(texts)}. The paper shows the flip for h = 1/12 between 0.068 and 0.071. "
+        "That time is a weak test: the flip grows from the linear solver's errors (docs/paper.md). "
         f"At h = 1/14, |m| strays from 1 by up to {runs[14].summary['normalization_error']:.2f}, "
         "so that run is under-resolved too."
     )
@@ -150,11 +151,13 @@ def _wall_step_sizes(examples: Examples, c: Criteria) -> Finding:
 
 
 def _wall_step_count(examples: Examples, c: Criteria) -> Finding:
-    history, theirs = examples["domain_wall"].runs[0].history, published("ex4_dofs")
+    run, theirs = examples["domain_wall"].runs[0], published("ex4_dofs")
+    history = run.history
     count, their_count = int((history["t"] < 0.3).sum()), len(published("ex4_step_size"))
     dofs = history["dofs"][: count + 1]
     text = (
-        f"{count} steps (published {their_count}). Up to there, DOFs peak at {dofs.max():,} "
+        f"{count} steps (published {their_count}). Up to there, with the {run.case.space.loop} "
+        f"loop, DOFs peak at {dofs.max():,} "
         f"(published {theirs['dofs'].max():,}), end at {dofs.iloc[-1]:,} (published "
         f"{theirs['dofs'].iloc[-1]:,}) and average {dofs.mean():,.0f} "
         f"(published {theirs['dofs'].mean():,.0f})."
