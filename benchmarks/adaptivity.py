@@ -32,16 +32,18 @@ def remeshing() -> Rows:
 
 
 def memory() -> Rows:
-    """A field swings the wall to and fro, so that the mesh keeps changing at one size."""
+    """A bump circles every 100 steps, so that the mesh keeps changing at one size."""
     problem = {
-        "base": "domain_wall",
-        "final_time": 1,
-        "field": [0, 0, "-50*cos(10*pi*t)"],
-        "parameters": {"c": 0.5},
+        "domain": {"box": [[-1, 1], [-1, 1]]},
+        "damping": 1,
+        "exchange": 0.1,
+        "final_time": 6,
+        "parameters": {"angle": "exp(-60*((x - 0.3*cos(2*pi*t))^2 + (y - 0.3*sin(2*pi*t))^2))"},
+        "exact": ["sin(angle)", 0, "cos(angle)"],
     }
-    case = adaptive_wall(3e-4, coarsen_every=1) | {"problem": problem, "time": {"step": 1e-3}}
-    run = timed(case, 600)
-    for first in (100, 350, 500):
+    space = {"tol": 4e-3, "coarsen_every": 1}
+    run = timed({"problem": problem, "space": space, "time": {"step": 0.01}})
+    for first in (100, 300, 500):
         part = run[first : first + 100]
         yield {
             "Steps": f"{first} to {first + 99}",

@@ -3,7 +3,7 @@
 name: beyond
 
 studies:
-  # Example 2: uniform against adaptive meshes, with both refinement loops.
+  # Example 2: uniform against adaptive meshes.
   bump_uniform:
     case: &bump
       problem: bump

@@ -96,7 +96,7 @@ def narrow_log_ticks(low: float, high: float) -> dict[float, str]:
     exponents = range(math.floor(math.log10(low)), math.floor(math.log10(high)) + 1)
     for digits in ((1,), (1, 2, 5), range(1, 10)):
         ticks = {
-            d * 10.0**e: f"$10^{{{e}}}$" if d == 1 else f"${d}\\cdot 10^{{{e}}}$"
+            d * 10.0**e: _tick_label(d, e)
             for e in exponents
             for d in digits
             if low <= d * 10.0**e <= high
@@ -104,6 +104,12 @@ def narrow_log_ticks(low: float, high: float) -> dict[float, str]:
         if len(ticks) >= 2:
             break
     return {} if len(digits) == 1 else ticks
+
+
+def _tick_label(digit: int, exponent: int) -> str:
+    if -2 <= exponent <= 3:
+        return f"${digit * 10.0**exponent:g}$"
+    return f"$10^{{{exponent}}}$" if digit == 1 else f"${digit}\\cdot 10^{{{exponent}}}$"
 
 
 def legend_columns(plot: Plot, row: list[Plot | Picture]) -> int:
