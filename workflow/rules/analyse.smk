@@ -14,7 +14,7 @@ rule gather_table:
     conda:
         ENVIRONMENT
     params:
-        results=RESULTS,
+        results=wiring.results,
         digest=wiring.analysis_digest,
     shell:
         "llgpipe job gather_table {params.results:q} --of={wildcards.study:q} > {log:q} 2>&1"
@@ -32,7 +32,7 @@ rule draw_figure:
     conda:
         ENVIRONMENT
     params:
-        results=RESULTS,
+        results=wiring.results,
         digest=wiring.analysis_digest,
     shell:
         "llgpipe job draw_figure {params.results:q} --of={wildcards.figure:q} > {log:q} 2>&1"
@@ -49,7 +49,7 @@ rule compile_figure:
     conda:
         ENVIRONMENT
     params:
-        results=RESULTS,
+        results=wiring.results,
     shell:
         "llgpipe job compile_figure {params.results:q} --of={wildcards.figure:q} > {log:q} 2>&1"
 
@@ -65,7 +65,7 @@ rule judge_claims:
     conda:
         ENVIRONMENT
     params:
-        results=RESULTS,
+        results=wiring.results,
         digest=wiring.analysis_digest,
     shell:
         "llgpipe job judge_claims {params.results:q} > {log:q} 2>&1"
@@ -83,7 +83,7 @@ rule write_report:
     conda:
         ENVIRONMENT
     params:
-        results=RESULTS,
+        results=wiring.results,
         digest=wiring.analysis_digest,
     shell:
         "llgpipe job write_report {params.results:q} > {log:q} 2>&1"

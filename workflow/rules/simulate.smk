@@ -16,6 +16,6 @@ rule simulate_case:
         mem_mb=wiring.memory_mb,
         runtime=wiring.runtime,
     params:
-        results=RESULTS,
+        results=wiring.results,
     shell:
         "llgpipe job simulate_case {params.results:q} --of={wildcards.run} --threads={threads} >> {log:q} 2>&1"

@@ -57,6 +57,10 @@ class Wiring:
                         file=sys.stderr,
                     )
 
+    def results(self, wildcards: Any) -> str:
+        """Jobs read the plan from this folder, so all of them must share its file system."""
+        return self.folder
+
     def targets(self, wildcards: Any) -> list[str]:
         """Snakemake makes a deleted file again only if it is a target, so all results are."""
         figures = ["{}.tex", "{}.pdf", *(["compiled/{}.pdf"] if _has_tex() else [])]
