@@ -1,5 +1,6 @@
 """Tables, verdicts and TikZ, on made-up runs whose right answers are known."""
 
+import itertools
 from dataclasses import replace
 from pathlib import Path
 
@@ -38,7 +39,7 @@ def rotation():
         error_max=published("ex1_error_vs_tol_t").error,
         error_final=np.nan,
         normalization_error=published("ex1_normalization_vs_tol_t").normalization_error,
-        energy_difference=np.nan,
+        energy_final=np.nan,
     )
     runs = [llgpipe.Run(Path(), plan.runs[run], pd.DataFrame(), {}) for run in study.runs]
     return StudyResults("example1", study.keys, table, runs, study.fit_above)
@@ -52,6 +53,16 @@ def test_rates_of_the_published_points(rotation):
     rates = rotation.rates().query("y == 'error_max'")
     assert rates.rate.tolist() == pytest.approx([0.50, 0.67, 0.73, 0.92], abs=0.006)
     assert rates.points.tolist() == [13, 13, 13, 10]
+
+
+def test_energy_differences_have_the_order_of_each_resolution():
+    keys = ["time.step", "space.tol"]
+    table = pd.DataFrame(itertools.product([0.1, 0.4, 0.2], [0.09, 0.03, 0.01]), columns=keys)
+    table["energy_final"] = 7 + 3 * table["time.step"] - 5 * table["space.tol"] ** 2
+    table[["error_max", "error_final", "normalization_error"]] = np.nan
+    rates = StudyResults("made up", keys, table, []).rates()
+    assert rates.x.tolist() == ["time.step"] * 3 + ["space.tol"] * 3
+    assert rates.rate.tolist() == pytest.approx([1, 1, 1, 2, 2, 2])
 
 
 def test_matching_numbers_are_reproduced_in_any_order(rotation):

@@ -43,6 +43,7 @@ def test_the_tutorial_runs(tmp_path):
     )
     assert result.returncode == 0, result.stderr
     assert "6 distinct run(s)" in result.stdout
+    assert "orders: [1.0, 2.0]" in result.stdout
     assert "passes 0.01 at" in result.stdout
     assert (tmp_path / "my-work/results/orders/report.html").exists()
 

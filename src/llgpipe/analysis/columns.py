@@ -54,7 +54,7 @@ _LABELS = {
     "error_max": r"$\mathrm{err}_T$, maximum over time",
     "error_final": "error at the final time",
     "normalization_error": r"$\|\,|m_h| - 1\|_{L^\infty}$, maximum",
-    "energy_difference": "final energy, gap to the finest run",
+    "energy_difference": "final energy, gap to the next finer run",
 }
 
 

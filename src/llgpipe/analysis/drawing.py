@@ -85,7 +85,7 @@ def draw_plot(axes: Axes, plot: Plot, text: Callable[[str], str], published: boo
 def _scale(axes: Axes, name: str, log: bool, low: float, high: float) -> None:
     """A narrow range is drawn on a linear axis, and widened to what TeX's arithmetic resolves."""
     margin = 1e-3 * max(abs(low), abs(high))
-    if log and high > 3 * low:
+    if log and high > 1.9 * low:
         axes.set(**{f"{name}scale": "log"})
     elif high - low < margin:
         axes.set(**{f"{name}lim": (low - margin, high + margin)})
@@ -94,7 +94,7 @@ def _scale(axes: Axes, name: str, log: bool, low: float, high: float) -> None:
 def narrow_log_ticks(low: float, high: float) -> dict[float, str]:
     """Ticks with labels for a logarithmic axis that holds fewer than two powers of ten."""
     exponents = range(math.floor(math.log10(low)), math.floor(math.log10(high)) + 1)
-    for digits in ((1,), (1, 2, 5), range(1, 10)):
+    for digits in ((1,), (1, 2, 5), (1, 1.5, 2, 3, 4, 6, 8)):
         ticks = {
             d * 10.0**e: _tick_label(d, e)
             for e in exponents
@@ -106,10 +106,10 @@ def narrow_log_ticks(low: float, high: float) -> dict[float, str]:
     return {} if len(digits) == 1 else ticks
 
 
-def _tick_label(digit: int, exponent: int) -> str:
+def _tick_label(digit: float, exponent: int) -> str:
     if -2 <= exponent <= 3:
         return f"${digit * 10.0**exponent:g}$"
-    return f"$10^{{{exponent}}}$" if digit == 1 else f"${digit}\\cdot 10^{{{exponent}}}$"
+    return f"$10^{{{exponent}}}$" if digit == 1 else f"${digit:g}\\cdot 10^{{{exponent}}}$"
 
 
 def legend_columns(plot: Plot, row: list[Plot | Picture]) -> int:

@@ -56,7 +56,7 @@ def _sweeps(
 ) -> list[tuple[Curve, float]]:
     """A curve through the runs of each group, with its rate if x is a resolution."""
     found = []
-    for color, (values, part) in enumerate(groups(study.table, keys)):
+    for color, (values, part) in enumerate(groups(study.along(x), keys)):
         part = part.sort_values(x) if numeric else part
         fitted = part[~(part["error_max"] <= (study.fit_above or 0))]
         has_rate = numeric and x in columns.RESOLUTION.values()
@@ -91,13 +91,13 @@ def _snapshots(study: StudyResults) -> Figure:
     run = study.runs[-1]
     count = len(run.snapshot_times)
     snapshots = [run.snapshot(i) for i in sorted({0, count // 2, count - 1})]
-    fields, meshes = map(field_picture, snapshots), map(mesh_picture, snapshots)
-    pictures: list[list[Plot | Picture]] = [list(fields), list(meshes)]
     width, height = np.ptp(snapshots[0].vertices, axis=0)
-    if width > 2 * height:
-        pictures = [[picture] for row in pictures for picture in row]
+    per_row = 1 if width > 2 * height else len(snapshots)
+    panels: list[Plot | Picture] = [field_picture(snapshot) for snapshot in snapshots]
+    panels += [mesh_picture(snapshot, per_row) for snapshot in snapshots]
+    rows = [panels[i : i + per_row] for i in range(0, len(panels), per_row)]
     caption = f"{study.name}, last run: m_z as colour with (m_x, m_y) as arrows, and the mesh."
-    return Figure(caption, pictures)
+    return Figure(caption, rows)
 
 
 def _is_numeric(column: pd.Series) -> bool:

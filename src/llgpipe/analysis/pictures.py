@@ -34,7 +34,8 @@ def field_picture(snapshot: Snapshot, extent: Extent | None = None) -> Picture:
     return Picture(_title(snapshot), extent, pixels[..., :3], arrows)
 
 
-def mesh_picture(snapshot: Snapshot) -> Picture:
+def mesh_picture(snapshot: Snapshot, per_row: int = 1) -> Picture:
+    """The more pictures share a row, the smaller they are shown, so their lines are wider."""
     extent = left, right, bottom, top = _extent(snapshot)
     size = np.array([right - left, top - bottom])
     figure = Figure(figsize=tuple(np.maximum(8 * size / size.max(), 0.1)), dpi=300)
@@ -42,7 +43,7 @@ def mesh_picture(snapshot: Snapshot) -> Picture:
     axes.set_axis_off()
     sides = np.stack([snapshot.cells, np.roll(snapshot.cells, 1, axis=1)], axis=-1).reshape(-1, 2)
     edges = snapshot.vertices[np.unique(np.sort(sides, axis=1), axis=0)]
-    width = float(np.clip(25 / np.sqrt(len(edges)), 0.15, 0.7))
+    width = per_row * float(np.clip(25 / np.sqrt(len(edges)), 0.15, 0.7))
     axes.add_collection(LineCollection(list(edges), colors="#12284b", linewidths=width))
     canvas = FigureCanvasAgg(figure)
     canvas.draw()

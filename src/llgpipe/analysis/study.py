@@ -36,18 +36,27 @@ class StudyResults:
         numbers = pd.DataFrame([run.summary for run in runs])[list(columns.SUMMARY)]
         numbers = numbers.astype({"error_max": float, "error_final": float})
         table = pd.concat([given.drop(columns="run"), numbers], axis=1)
-        table["energy_difference"] = _gap_to_finest(table, keys)
+        refining = [key for key in keys if key in columns.RESOLUTION]
+        varied = [key for key in refining if table[key].nunique() > 1]
+        table["energy_difference"] = _energy_gaps(table, keys, varied[-1]) if varied else np.nan
         table["run"] = given["run"]
         return cls(name, keys, table, runs, fit_above)
 
+    def along(self, x: str) -> pd.DataFrame:
+        """The table, with the energy differences taken along `x` if that is a swept resolution."""
+        for key in self.keys:
+            if columns.RESOLUTION.get(key) == x and self.table[key].nunique() > 1:
+                return self.table.assign(energy_difference=_energy_gaps(self.table, self.keys, key))
+        return self.table
+
     def rates(self) -> pd.DataFrame:
         """The order of each error in each swept resolution, at fixed values of the other keys."""
-        table = self.table
-        if self.fit_above:
-            table = table[~(table["error_max"] <= self.fit_above)]
         rows = []
         for key in (key for key in self.keys if key in columns.RESOLUTION):
             x = columns.RESOLUTION[key]
+            table = self.along(x)
+            if self.fit_above:
+                table = table[~(table["error_max"] <= self.fit_above)]
             for fixed, part in groups(table, [other for other in self.keys if other != key]):
                 for y in columns.ERRORS:
                     rate, points = fit_rate(part[x], part[y]), int((part[y] > 0).sum())
@@ -74,12 +83,14 @@ def fit_rate(x: Any, y: Any) -> float:
     return float(np.polyfit(np.log(x[valid]), np.log(y[valid]), 1)[0])
 
 
-def _gap_to_finest(table: pd.DataFrame, keys: list[str]) -> pd.Series:
-    """A measure of convergence that needs no exact solution."""
-    gap = pd.Series(np.nan, index=table.index)
-    refining = [columns.RESOLUTION[key] for key in keys if key in columns.RESOLUTION]
-    if refining:
-        for _, part in groups(table, [key for key in keys if key not in columns.RESOLUTION]):
-            energy = part.sort_values(refining)["energy_final"]
-            gap[energy.index[1:]] = (energy.iloc[1:] - energy.iloc[0]).abs()
-    return gap
+def _energy_gaps(table: pd.DataFrame, keys: list[str], along: str) -> pd.Series:
+    """The gap in the final energy to the next finer run, which needs no exact solution.
+
+    In a geometric sweep it falls with the order of the error. A gap to the finest run would not.
+    """
+    x = columns.RESOLUTION[along]
+    gaps = pd.Series(np.nan, index=table.index)
+    for _, part in groups(table, [key for key in keys if key != along]):
+        energy = part.dropna(subset=x).sort_values(x)["energy_final"]
+        gaps.loc[energy.index] = energy.diff().abs()
+    return gaps
