@@ -120,7 +120,9 @@ def legend_columns(plot: Plot, row: list[Plot | Picture]) -> int:
 def _height(panel: Plot | Picture, row: list[Plot | Picture]) -> float:
     height = axes_size(panel, row)[1]
     if isinstance(panel, Picture):
-        return height + 1.6
+        # Very small or large coordinates, as in SI units, get a power of ten below the axis.
+        has_power = not 1e-4 < max(map(abs, panel.extent[:2])) < 1e5
+        return height + 1.6 + 0.5 * has_power
     entries = min(sum(bool(curve.label) for curve in panel.curves), _LEGEND_ENTRIES)
     return height + 1.6 + 0.45 * math.ceil(entries / legend_columns(panel, row))
 
