@@ -58,7 +58,7 @@ def _sweeps(
     found = []
     for color, (values, part) in enumerate(groups(study.along(x), keys)):
         part = part.sort_values(x) if numeric else part
-        fitted = part[~(part["error_max"] <= (study.fit_above or 0))]
+        fitted = study.above_floor(part)
         has_rate = numeric and x in columns.RESOLUTION.values()
         abscissa = part[x] if numeric else [number_text(value) or "none" for value in part[x]]
         curve = Curve(abscissa, part[y], _legend(values), color)

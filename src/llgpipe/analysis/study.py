@@ -36,27 +36,28 @@ class StudyResults:
         numbers = pd.DataFrame([run.summary for run in runs])[list(columns.SUMMARY)]
         numbers = numbers.astype({"error_max": float, "error_final": float})
         table = pd.concat([given.drop(columns="run"), numbers], axis=1)
-        refining = [key for key in keys if key in columns.RESOLUTION]
-        varied = [key for key in refining if table[key].nunique() > 1]
+        varied = _varied_resolutions(table, keys)
         table["energy_difference"] = _energy_gaps(table, keys, varied[-1]) if varied else np.nan
         table["run"] = given["run"]
         return cls(name, keys, table, runs, fit_above)
 
     def along(self, x: str) -> pd.DataFrame:
         """The table, with the energy differences taken along `x` if that is a swept resolution."""
-        for key in self.keys:
-            if columns.RESOLUTION.get(key) == x and self.table[key].nunique() > 1:
+        for key in _varied_resolutions(self.table, self.keys):
+            if columns.RESOLUTION[key] == x:
                 return self.table.assign(energy_difference=_energy_gaps(self.table, self.keys, key))
         return self.table
+
+    def above_floor(self, table: pd.DataFrame) -> pd.DataFrame:
+        """The rows of `table` that enter a fitted rate. A run without an error always does."""
+        return table[~(table["error_max"] <= self.fit_above)] if self.fit_above else table
 
     def rates(self) -> pd.DataFrame:
         """The order of each error in each swept resolution, at fixed values of the other keys."""
         rows = []
         for key in (key for key in self.keys if key in columns.RESOLUTION):
             x = columns.RESOLUTION[key]
-            table = self.along(x)
-            if self.fit_above:
-                table = table[~(table["error_max"] <= self.fit_above)]
+            table = self.above_floor(self.along(x))
             for fixed, part in groups(table, [other for other in self.keys if other != key]):
                 for y in columns.ERRORS:
                     rate, points = fit_rate(part[x], part[y]), int((part[y] > 0).sum())
@@ -81,6 +82,10 @@ def fit_rate(x: Any, y: Any) -> float:
     if len(set(x[valid])) < 2:
         return np.nan
     return float(np.polyfit(np.log(x[valid]), np.log(y[valid]), 1)[0])
+
+
+def _varied_resolutions(table: pd.DataFrame, keys: list[str]) -> list[str]:
+    return [key for key in keys if key in columns.RESOLUTION and table[key].nunique() > 1]
 
 
 def _energy_gaps(table: pd.DataFrame, keys: list[str], along: str) -> pd.Series:
