@@ -13,8 +13,8 @@ import yaml
 from helpers import ROOT
 
 import llgpipe
-from llgpipe.config.resolution import case_warnings
 from llgpipe.formulas.parser import FUNCTIONS
+from llgpipe.loading.cases import case_warnings
 from llgpipe.storage.history import COLUMNS
 
 

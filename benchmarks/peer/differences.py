@@ -7,8 +7,8 @@ from typing import Any, NamedTuple
 import numpy as np
 
 import llgpipe
-from llgpipe.config import macromesh
-from llgpipe.config.functions import problem_data
+from llgpipe.case import macromesh
+from llgpipe.case.functions import problem_data
 from llgpipe.formulas.units import MU0
 
 

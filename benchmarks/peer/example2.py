@@ -16,7 +16,7 @@ from scipy.interpolate import RectBivariateSpline
 import llgpipe
 from benchmarks.peer.differences import require_peer
 from benchmarks.timing import Rows, Trial, timed
-from llgpipe.config.functions import problem_data
+from llgpipe.case.functions import problem_data
 
 TARGETS = (1e-2, 3e-3, 1e-3)
 _PROBLEM = llgpipe.load_case({"problem": "bump"}).problem

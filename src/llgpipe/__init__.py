@@ -10,8 +10,8 @@ from llgpipe.errors import InputError, RunError
 
 if TYPE_CHECKING:
     from llgpipe.api import run, simulate
-    from llgpipe.config.case import Case
-    from llgpipe.config.resolution import load_case
+    from llgpipe.case.schema import Case
+    from llgpipe.loading.cases import load_case
     from llgpipe.simulation.state import Record, Snapshot, State
     from llgpipe.storage.results import Run, load_run
 
@@ -31,8 +31,8 @@ __all__ = [
 
 # Loaded on first use, so that the job graph and the figures do not import NGSolve.
 _HOMES = {
-    "Case": "config.case",
-    "load_case": "config.resolution",
+    "Case": "case.schema",
+    "load_case": "loading.cases",
     "Record": "simulation.state",
     "Snapshot": "simulation.state",
     "State": "simulation.state",

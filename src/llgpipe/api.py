@@ -5,13 +5,13 @@ from collections.abc import Callable, Iterator, Mapping
 from pathlib import Path
 from typing import Any
 
-from llgpipe.config.case import Case
-from llgpipe.config.resolution import load_case
-from llgpipe.config.studies import CHECKPOINT_SECONDS
+from llgpipe.case.schema import Case
+from llgpipe.loading.cases import load_case
 from llgpipe.runner import run_case
 from llgpipe.simulation.algorithm import Simulation
 from llgpipe.simulation.state import State
 from llgpipe.storage.results import Run, load_run
+from llgpipe.study.schema import CHECKPOINT_SECONDS
 
 CaseSource = Case | Mapping[str, Any] | str | os.PathLike[str]
 

@@ -14,12 +14,12 @@ from pathlib import Path
 from typing import TYPE_CHECKING
 
 from llgpipe.errors import InputError, RunError, located
+from llgpipe.pipeline.client import ANALYSIS_JOBS
 
 if TYPE_CHECKING:
-    from llgpipe.config.case import Case
+    from llgpipe.case.schema import Case
 
 _log = logging.getLogger("llgpipe")
-ANALYSIS_JOBS = ("gather_table", "draw_figure", "compile_figure", "judge_claims", "write_report")
 
 
 def execute(argv: Sequence[str]) -> int:
@@ -146,8 +146,8 @@ def _seconds(text: str) -> float:
 
 
 def _run(arguments: argparse.Namespace) -> None:
-    from llgpipe.config.resolution import load_case
-    from llgpipe.config.studies import CHECKPOINT_SECONDS
+    from llgpipe.loading.cases import load_case
+    from llgpipe.study.schema import CHECKPOINT_SECONDS
 
     interval = arguments.checkpoint_seconds
     case = _with_threads(load_case(arguments.case), arguments.threads)
@@ -160,7 +160,7 @@ def _with_threads(case: "Case", threads: int | None) -> "Case":
 
 
 def _simulate(case: "Case", folder: Path, checkpoint_seconds: float, wait: bool) -> None:
-    from llgpipe.config.resolution import case_warnings
+    from llgpipe.loading.cases import case_warnings
     from llgpipe.progress import progress_display
     from llgpipe.runner import run_case
 
@@ -209,7 +209,7 @@ def _init(arguments: argparse.Namespace) -> None:
 
 
 def _schema(arguments: argparse.Namespace) -> None:
-    from llgpipe.config.reference import json_schema, key_reference
+    from llgpipe.study.reference import json_schema, key_reference
 
     print(key_reference().rstrip() if arguments.markdown else json.dumps(json_schema(), indent=1))
 

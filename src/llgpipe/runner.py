@@ -10,7 +10,7 @@ from collections.abc import Callable, Iterator
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from llgpipe.config.case import Case
+from llgpipe.case.schema import Case
 from llgpipe.errors import InputError, RunError
 from llgpipe.simulation.state import Memory, State
 from llgpipe.storage import provenance, snapshots

@@ -14,8 +14,8 @@ from llgpipe.analysis.paper.claims import energy_bound_ratio
 from llgpipe.analysis.paper.examples import published
 from llgpipe.analysis.paper.verdicts import judge
 from llgpipe.analysis.study import StudyResults
-from llgpipe.config.paper import Paper
 from llgpipe.pipeline.plan import make_plan
+from llgpipe.study.paper import Paper
 
 
 def test_all_published_points_are_there():

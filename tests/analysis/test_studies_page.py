@@ -10,8 +10,8 @@ from helpers import ROOT
 
 import llgpipe
 from llgpipe.analysis import columns, distances
-from llgpipe.config.expect import Expectation
 from llgpipe.pipeline.jobs import Jobs
+from llgpipe.study.expect import Expectation
 
 PAGE = (ROOT / "docs/studies.md").read_text("utf-8")
 SWEEP, SPIN = re.findall(r"```yaml\n(.*?)```", PAGE, re.DOTALL)

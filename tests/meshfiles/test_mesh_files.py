@@ -7,7 +7,7 @@ from netgen.geom2d import unit_square
 
 import llgpipe
 from llgpipe.analysis.study import fit_rate
-from llgpipe.config.macromesh import macro_mesh
+from llgpipe.case.macromesh import macro_mesh
 
 
 def write(path, points, cells, kind="triangle", version="2.2", binary=False):

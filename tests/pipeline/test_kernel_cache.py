@@ -12,7 +12,7 @@ FILES = {
     "constants.py": "FACTOR = 2",
     "between.py": "from .constants import FACTOR",
     "unrelated.py": "",
-    "scale.py": "from llgpipe import between\nfrom llgpipe.fem.workers import kernel\n"
+    "scale.py": "from llgpipe import between\nfrom llgpipe.jit.workers import kernel\n"
     "@kernel\ndef scale(x):\n    return between.FACTOR * x",
 }
 
@@ -20,9 +20,9 @@ FILES = {
 @pytest.fixture
 def package(tmp_path):
     package = tmp_path / "llgpipe"
-    (package / "fem").mkdir(parents=True)
+    (package / "jit").mkdir(parents=True)
     for name in ("__init__.py", "workers.py", "cache.py"):
-        shutil.copy(ROOT / "src/llgpipe/fem" / name, package / "fem")
+        shutil.copy(ROOT / "src/llgpipe/jit" / name, package / "jit")
     for name, text in (FILES | {"__init__.py": ""}).items():
         (package / name).write_text(text)
     return package

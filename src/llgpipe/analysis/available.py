@@ -1,9 +1,9 @@
 """Which columns a study will have. This is known before any run."""
 
 from llgpipe.analysis import columns
-from llgpipe.config.sweep import Point
 from llgpipe.errors import InputError, unknown
 from llgpipe.storage.history import COLUMNS as HISTORY_COLUMNS
+from llgpipe.study.sweep import Point
 
 
 def is_si(points: list[Point]) -> bool:

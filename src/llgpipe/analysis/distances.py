@@ -3,7 +3,7 @@
 import json
 from pathlib import Path
 
-from llgpipe.config.case import Case
+from llgpipe.case.schema import Case
 from llgpipe.storage.files import read_json, write_json
 
 

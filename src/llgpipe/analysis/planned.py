@@ -3,7 +3,7 @@
 from dataclasses import dataclass, field
 from typing import Any
 
-from llgpipe.config.expect import Expectation
+from llgpipe.study.expect import Expectation
 
 
 @dataclass(frozen=True)

@@ -14,7 +14,7 @@ from llgpipe.analysis.paper.claims import CLAIMS
 from llgpipe.analysis.study import StudyResults
 from llgpipe.analysis.text import to_html
 from llgpipe.analysis.verdicts import VERDICTS, Verdict
-from llgpipe.config.case import Case
+from llgpipe.case.schema import Case
 
 
 def provenance(studies: list[StudyResults]) -> dict[str, Any]:

@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 
 from llgpipe.analysis.columns import LINE, LOOP
-from llgpipe.config.stages import Hysteresis
+from llgpipe.case.stages import Hysteresis
 from llgpipe.storage.results import Run
 
 _LINE_POINTS = 4001

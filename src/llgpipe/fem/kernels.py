@@ -8,7 +8,7 @@ Nodal vectors have shape (components, nodes). `nodes` says where to read and `ta
 import numpy as np
 
 from llgpipe.fem import triangles
-from llgpipe.fem.workers import kernel
+from llgpipe.jit.workers import kernel
 
 Array = np.ndarray
 

@@ -8,7 +8,7 @@ import numpy as np
 
 from llgpipe.fem import kernels
 from llgpipe.fem.space import Space
-from llgpipe.fem.workers import kernel
+from llgpipe.jit.workers import kernel
 
 Array = np.ndarray
 _MAX_ITERATIONS = 200

@@ -3,7 +3,7 @@
 import numpy as np
 
 from llgpipe.fem.element import Element
-from llgpipe.fem.workers import kernel
+from llgpipe.jit.workers import kernel
 from llgpipe.mesh.mesh import Mesh
 
 

@@ -10,7 +10,7 @@ import numpy as np
 from llgpipe.fem import kernels
 from llgpipe.fem.element import reference_element
 from llgpipe.fem.numbering import number_nodes
-from llgpipe.fem.workers import run_parts
+from llgpipe.jit.workers import run_parts
 from llgpipe.mesh.forest import Forest
 from llgpipe.mesh.mesh import invert
 from llgpipe.mesh.piecewise import Piecewise

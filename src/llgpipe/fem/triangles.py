@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from llgpipe.fem.workers import kernel
+from llgpipe.jit.workers import kernel
 
 Array = np.ndarray
 _BATCH = 72

@@ -7,8 +7,8 @@ from typing import Any
 
 import numpy as np
 
-from llgpipe.fem.workers import kernel
 from llgpipe.formulas.program import SPACE, Program
+from llgpipe.jit.workers import kernel
 
 Array = np.ndarray
 _BLOCK = 128

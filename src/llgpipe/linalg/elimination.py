@@ -6,7 +6,7 @@ up the tree. The real part of (1 − i) S is positive definite, so no pivoting i
 
 import numpy as np
 
-from llgpipe.fem.workers import kernel
+from llgpipe.jit.workers import kernel
 from llgpipe.linalg.fronts import Fronts
 
 Array = np.ndarray

@@ -8,7 +8,7 @@ are kept in single precision, which halves the memory and the time of a solve.
 import numpy as np
 
 from llgpipe.fem.space import Space
-from llgpipe.fem.workers import run_parts
+from llgpipe.jit.workers import run_parts
 from llgpipe.linalg import elimination, substitution
 from llgpipe.linalg.fronts import Fronts, analyse, split_tasks
 

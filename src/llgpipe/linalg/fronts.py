@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from llgpipe.fem.workers import kernel
+from llgpipe.jit.workers import kernel
 
 Array = np.ndarray
 # Entries of the cell matrices in a leaf. Larger leaves cost more fill, smaller ones more calls.

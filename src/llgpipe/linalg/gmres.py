@@ -5,7 +5,7 @@ from collections.abc import Callable
 
 import numpy as np
 
-from llgpipe.fem.workers import kernel
+from llgpipe.jit.workers import kernel
 
 Operator = Callable[[np.ndarray], np.ndarray]
 

@@ -13,7 +13,7 @@ import numpy as np
 from llgpipe.fem import kernels
 from llgpipe.fem.mass import roughly_solve_mass
 from llgpipe.fem.space import Space
-from llgpipe.fem.workers import kernel
+from llgpipe.jit.workers import kernel
 
 Array = np.ndarray
 PerCell = float | Array

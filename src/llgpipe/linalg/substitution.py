@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from llgpipe.fem.workers import kernel
+from llgpipe.jit.workers import kernel
 from llgpipe.linalg.elimination import NEGLIGIBLE
 from llgpipe.linalg.fronts import Fronts
 

@@ -8,6 +8,7 @@ import struct
 import sys
 from collections.abc import Sequence
 
+ANALYSIS_JOBS = ("gather_table", "draw_figure", "compile_figure", "judge_claims", "write_report")
 SERVERS = "LLGPIPE_SERVERS"
 """The variable that names the servers of this call of Snakemake."""
 NUMBER = struct.Struct("i")

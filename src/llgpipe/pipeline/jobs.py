@@ -16,9 +16,9 @@ from llgpipe.analysis.paper.examples import Examples
 from llgpipe.analysis.paper.verdicts import judge
 from llgpipe.analysis.study import StudyResults
 from llgpipe.analysis.verdicts import Verdict
-from llgpipe.config.paper import Paper
 from llgpipe.pipeline.plan import read_plan
 from llgpipe.storage.files import replacing, write_json, write_text
+from llgpipe.study.paper import Paper
 
 if TYPE_CHECKING:
     from llgpipe.plots.panels import Figure

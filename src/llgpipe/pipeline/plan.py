@@ -12,16 +12,17 @@ from llgpipe.analysis.available import is_si
 from llgpipe.analysis.distances import families
 from llgpipe.analysis.expect.planning import plan_check
 from llgpipe.analysis.planned import PlannedStudy
-from llgpipe.config import macromesh, sweep
-from llgpipe.config.case import Case
-from llgpipe.config.paper import FIGURES, Paper
-from llgpipe.config.resolution import case_warnings
-from llgpipe.config.studies import Configuration, file_name
-from llgpipe.config.yamlfile import read_yaml
+from llgpipe.case import macromesh
+from llgpipe.case.schema import Case
+from llgpipe.case.yamlfile import read_yaml
 from llgpipe.errors import InputError, RunError, located
+from llgpipe.loading.cases import case_warnings
 from llgpipe.plots.selection import Choice, choose_figures, choose_overlays
 from llgpipe.storage.files import read_json, write_json
 from llgpipe.storage.provenance import solver_revision
+from llgpipe.study import sweep
+from llgpipe.study.paper import FIGURES, Paper
+from llgpipe.study.schema import Configuration, file_name
 
 PLAN = "plan.json"
 

@@ -23,7 +23,7 @@ def solver(results: Path) -> None:
     # First, so that the revision is that of the code which this process imports.
     provenance.solver_revision()
     provenance.versions()
-    from llgpipe.config.resolution import load_case
+    from llgpipe.loading.cases import load_case
     from llgpipe.simulation.algorithm import Simulation
 
     for module in ("runner", "progress", "pipeline.simulation"):

@@ -2,8 +2,8 @@
 
 import math
 
-from llgpipe.config import macromesh
-from llgpipe.config.case import SPACE_RTOL, TIME_RTOL, Case
+from llgpipe.case import macromesh
+from llgpipe.case.schema import SPACE_RTOL, TIME_RTOL, Case
 
 SHORT_SECONDS = 20
 """On a cluster, shorter runs share a job."""

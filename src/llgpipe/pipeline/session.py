@@ -19,7 +19,6 @@ from snakemake.exceptions import WorkflowError
 from snakemake.logging import LogEvent, logger
 from snakemake.settings.enums import Quietness
 
-from llgpipe.commands import ANALYSIS_JOBS
 from llgpipe.errors import InputError
 from llgpipe.pipeline import client, simulation, terminal
 from llgpipe.pipeline.server import servers
@@ -92,7 +91,9 @@ class _Session(logging.Handler):
         if self.workflow.local_exec:
             _lift_rate_limit(self.workflow.scheduler)
         rules = [job.rule.name for job in self.workflow.dag.local_needrun_jobs]
-        kinds = {client.kind_of(rule) for rule in rules if rule in (_SIMULATE, *ANALYSIS_JOBS)}
+        kinds = {
+            client.kind_of(rule) for rule in rules if rule in (_SIMULATE, *client.ANALYSIS_JOBS)
+        }
         is_alone = self.workflow.remote_exec and len(rules) == 1
         if sys.platform == "linux" and not is_alone:
             self._servers.enter_context(servers(kinds, self.wiring.plan.folder))
@@ -165,7 +166,7 @@ class _Main(_Session):
         lacking = {run for run in runs if not simulation.is_computed(self.wiring.run_folder(run))}
         lines += terminal.failures(plan, lacking)
         for job in failed:
-            if job.rule.name in ANALYSIS_JOBS:
+            if job.rule.name in client.ANALYSIS_JOBS:
                 label = " ".join([job.rule.name, *job.wildcards])
                 lines.append(terminal.job_failure(label, Path(job.log[0])))
         if not self.wiring.partial:
@@ -194,7 +195,7 @@ class _Main(_Session):
 
     def _analyse_without_failed_runs(self, left: set[Any]) -> bool:
         """Let a second Snakemake do the jobs that failed runs have held back."""
-        targets = [str(job.output[0]) for job in left if job.rule.name in ANALYSIS_JOBS]
+        targets = [str(job.output[0]) for job in left if job.rule.name in client.ANALYSIS_JOBS]
         if self.wiring.partial or not targets:
             return False
         resources = self.workflow.resource_settings

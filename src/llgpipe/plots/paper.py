@@ -9,11 +9,11 @@ import pandas as pd
 from llgpipe.analysis.columns import label
 from llgpipe.analysis.paper.examples import Examples, by_width, flip_time, published, sweep_table
 from llgpipe.analysis.text import Tex
-from llgpipe.config.paper import FIGURES, Criteria
 from llgpipe.plots.panels import Curve, Figure, Panel, Picture, Plot, guide, no_figure
 from llgpipe.plots.sections import section
 from llgpipe.plots.snapshots import field_picture, mesh_picture
 from llgpipe.storage.results import Run
+from llgpipe.study.paper import FIGURES, Criteria
 
 
 def _family(table: pd.DataFrame, group: str, symbol: str, x: str, y: str) -> dict[int, Curve]:

@@ -7,9 +7,9 @@ from llgpipe.analysis import columns
 from llgpipe.analysis.available import check_column, column_names, is_si, stage_kinds
 from llgpipe.analysis.planned import Check
 from llgpipe.analysis.text import file_stem
-from llgpipe.config.studies import Figure, Study
-from llgpipe.config.sweep import Point
 from llgpipe.errors import InputError, located, unknown
+from llgpipe.study.schema import Figure, Study
+from llgpipe.study.sweep import Point
 
 _LOOP = Figure(name="loop", x="B_parallel", y=("m_parallel",))
 

@@ -8,11 +8,11 @@ import pandas as pd
 from llgpipe.analysis import columns, traces
 from llgpipe.analysis.study import StudyResults, groups
 from llgpipe.analysis.text import Tex, joined
-from llgpipe.config.studies import Figure as Spec
 from llgpipe.plots.panels import Curve, Figure, Panel, Plot, guide, in_rows, no_figure, text_cm
 from llgpipe.plots.sections import section
 from llgpipe.plots.snapshots import field_picture, mesh_picture
 from llgpipe.storage.results import Run
+from llgpipe.study.schema import Figure as Spec
 
 _HISTORIES = 12
 _LEGEND_CM = 11

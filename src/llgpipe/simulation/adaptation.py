@@ -6,7 +6,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from llgpipe.config.case import Space as Settings
+from llgpipe.case.schema import Space as Settings
 from llgpipe.errors import RunError
 from llgpipe.fem.recovery import squared_indicators
 from llgpipe.fem.space import Space

@@ -12,12 +12,12 @@ import numpy as np
 from threadpoolctl import ThreadpoolController
 
 from llgpipe import limits
-from llgpipe.config.case import Case
-from llgpipe.config.functions import problem_data
-from llgpipe.config.problem import Stored
-from llgpipe.config.resolution import input_warnings
+from llgpipe.case.functions import problem_data
+from llgpipe.case.problem import Stored
+from llgpipe.case.schema import Case
 from llgpipe.errors import RunError
 from llgpipe.fem.space import Space
+from llgpipe.loading.cases import input_warnings
 from llgpipe.mesh.forest import Forest
 from llgpipe.physics.coefficients import Sampler
 from llgpipe.physics.model import Model

@@ -4,7 +4,7 @@ import functools
 
 import numpy as np
 
-from llgpipe.config.case import Case
+from llgpipe.case.schema import Case
 from llgpipe.fem import quadrature
 from llgpipe.fem.space import Space
 from llgpipe.formulas.features import Witnesses

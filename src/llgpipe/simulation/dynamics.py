@@ -6,7 +6,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from llgpipe.config.case import Case
+from llgpipe.case.schema import Case
 from llgpipe.fem.space import Space
 from llgpipe.fem.transfer import Transfer
 from llgpipe.mesh.forest import Forest

@@ -6,8 +6,8 @@ from collections.abc import Callable, Sequence
 import numpy as np
 import sympy
 
-from llgpipe.config import macromesh
-from llgpipe.config.case import Case
+from llgpipe.case import macromesh
+from llgpipe.case.schema import Case
 from llgpipe.fem.space import Field, Space
 from llgpipe.formulas.evaluation import Evaluator
 from llgpipe.formulas.features import Searchable

@@ -7,16 +7,16 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from llgpipe.config import macromesh
-from llgpipe.config.case import Case
-from llgpipe.config.datachecks import unit_vectors
-from llgpipe.config.problem import Stored
-from llgpipe.config.storedstate import read_stored
+from llgpipe.case import macromesh
+from llgpipe.case.problem import Stored
+from llgpipe.case.schema import Case
 from llgpipe.errors import located
 from llgpipe.fem.space import Space
 from llgpipe.formulas.features import Searchable, Witnesses
 from llgpipe.formulas.switches import levels
 from llgpipe.linalg.factor import Factorization
+from llgpipe.loading.datachecks import unit_vectors
+from llgpipe.loading.storedstate import read_stored
 from llgpipe.mesh.location import ROUNDING, locate
 from llgpipe.mesh.marking import mark_for_refinement
 from llgpipe.mesh.mesh import grid_points

@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from llgpipe.config.case import Case
+from llgpipe.case.schema import Case
 from llgpipe.physics.field import ENERGIES
 from llgpipe.simulation.adaptation import Adapter, gradient_scale, ripple, slight_gradient
 from llgpipe.simulation.discretization import Discretization

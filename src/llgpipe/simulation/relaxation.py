@@ -10,7 +10,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from llgpipe.config.stages import Descent
+from llgpipe.case.stages import Descent
 from llgpipe.fem.mass import solve_mass
 from llgpipe.fem.norms import measure
 from llgpipe.fem.space import Space

@@ -4,8 +4,8 @@ import functools
 
 import numpy as np
 
-from llgpipe.config.case import Case
-from llgpipe.config.stages import Descent
+from llgpipe.case.schema import Case
+from llgpipe.case.stages import Descent
 from llgpipe.fem.space import Space
 from llgpipe.formulas.features import Searchable, Witnesses
 from llgpipe.physics.model import Model

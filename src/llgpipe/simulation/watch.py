@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass, field
 
-from llgpipe.config.case import Case
+from llgpipe.case.schema import Case
 from llgpipe.errors import RunError
 
 _LENGTH = 0.05

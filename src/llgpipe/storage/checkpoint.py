@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from llgpipe.config.case import Case
+from llgpipe.case.schema import Case
 from llgpipe.errors import InputError
 from llgpipe.mesh.forest import Forest
 from llgpipe.simulation.state import Memory, Progress

@@ -3,7 +3,7 @@
 from pathlib import Path
 from typing import Any
 
-from llgpipe.config.case import Case
+from llgpipe.case.schema import Case
 from llgpipe.errors import InputError, located
 from llgpipe.storage.files import FORMAT_VERSION, read_json, write_json
 from llgpipe.storage.migration import upgraded_case, watch_of_format_1, with_defaults_of_format_1

@@ -4,8 +4,8 @@ import csv
 import io
 from typing import Any
 
-from llgpipe.config import macromesh
-from llgpipe.config.case import Case
+from llgpipe.case import macromesh
+from llgpipe.case.schema import Case
 from llgpipe.simulation.watch import Watch
 from llgpipe.storage.history import COLUMNS, HEADER
 

@@ -12,10 +12,12 @@ from pathlib import Path
 _PACKAGE = Path(__file__).parents[1]
 # All code that can change the numbers of a resolved case. A test holds it to the imports.
 SOLVER_PACKAGES = (
-    "config",
+    "case",
     "fem",
     "formulas",
+    "jit",
     "linalg",
+    "loading",
     "mesh",
     "meshfiles",
     "physics",

@@ -8,7 +8,7 @@ from typing import Any
 
 import pandas as pd
 
-from llgpipe.config.case import Case
+from llgpipe.case.schema import Case
 from llgpipe.errors import InputError
 from llgpipe.simulation.state import Snapshot
 from llgpipe.storage import snapshots

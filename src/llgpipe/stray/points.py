@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from llgpipe.fem.workers import kernel
+from llgpipe.jit.workers import kernel
 from llgpipe.stray.lanes import add_from, add_to, combine, horner, put
 from llgpipe.stray.tiles import CELLS, Tree, descend
 

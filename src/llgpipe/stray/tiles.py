@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from llgpipe.fem.workers import kernel
+from llgpipe.jit.workers import kernel
 
 Array = np.ndarray
 

@@ -9,7 +9,7 @@ from llgpipe.analysis.study import StudyResults
 from llgpipe.analysis.text import number_text
 from llgpipe.analysis.units import unit_for
 from llgpipe.analysis.verdicts import Verdict
-from llgpipe.config.expect import Expectation
+from llgpipe.study.expect import Expectation
 
 _LISTED = 8
 

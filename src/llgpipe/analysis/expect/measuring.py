@@ -8,8 +8,8 @@ import pandas as pd
 from llgpipe.analysis import columns, signals, traces
 from llgpipe.analysis.planned import Check
 from llgpipe.analysis.study import StudyResults, groups
-from llgpipe.config.expect import Expectation, Interval
 from llgpipe.storage.results import Run
+from llgpipe.study.expect import Expectation, Interval
 
 
 @dataclass(frozen=True)

@@ -10,13 +10,13 @@ from llgpipe.analysis.available import check_column, is_si
 from llgpipe.analysis.expect.curves import read_curve
 from llgpipe.analysis.planned import Check
 from llgpipe.analysis.units import si_unit
-from llgpipe.config import macromesh
-from llgpipe.config.expect import Expectation
-from llgpipe.config.quantities import to_quantity
-from llgpipe.config.section import to_number
-from llgpipe.config.studies import Study
-from llgpipe.config.sweep import Point, Selection
+from llgpipe.case import macromesh
+from llgpipe.case.quantities import to_quantity
+from llgpipe.case.section import to_number
 from llgpipe.errors import InputError, located, shown, unknown
+from llgpipe.study.expect import Expectation
+from llgpipe.study.schema import Study
+from llgpipe.study.sweep import Point, Selection
 
 
 def plan_check(spec: Expectation, study: Study, points: list[Point], folder: Path) -> Check:

@@ -8,8 +8,8 @@ import pandas as pd
 
 from llgpipe.analysis.paper.examples import Examples, by_width, flip_time, published, sweep_table
 from llgpipe.analysis.study import fit_rate
-from llgpipe.config.paper import ClaimName, Criteria
 from llgpipe.storage.results import Run
+from llgpipe.study.paper import ClaimName, Criteria
 
 Finding = tuple[bool, str]
 """Whether the criterion holds, and what was measured."""

@@ -4,8 +4,8 @@ import math
 from typing import Any
 
 from llgpipe.analysis.paper.examples import Examples, published
-from llgpipe.config.case import Case
-from llgpipe.config.problem import Problem
+from llgpipe.case.problem import Problem
+from llgpipe.case.schema import Case
 
 _FIXED_QUADS = {"space.shape": "quad", "space.tol": None, "space.refinements": 0}
 _BDF2 = {"time.order": 2}

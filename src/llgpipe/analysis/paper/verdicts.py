@@ -7,7 +7,7 @@ from llgpipe.analysis.paper.coverage import paper_problems, paper_rows
 from llgpipe.analysis.paper.examples import Examples
 from llgpipe.analysis.study import StudyResults
 from llgpipe.analysis.verdicts import Verdict
-from llgpipe.config.paper import Paper
+from llgpipe.study.paper import Paper
 
 
 def judge(examples: Examples, paper: Paper) -> list[Verdict]:

@@ -7,8 +7,8 @@ from typing import Annotated, Any
 
 from pydantic import BeforeValidator, Field, GetCoreSchemaHandler
 
-from llgpipe.config.section import to_number
-from llgpipe.config.yamlfile import DECIMAL_COMMA
+from llgpipe.case.section import to_number
+from llgpipe.case.yamlfile import DECIMAL_COMMA
 from llgpipe.errors import InputError, shown
 from llgpipe.formulas.units import is_unit_alone, split_quantity, to_si
 

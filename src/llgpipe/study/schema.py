@@ -9,11 +9,11 @@ from typing import Annotated, Any, Literal, Self
 from pydantic import BeforeValidator, Field, PlainValidator, model_validator
 
 from llgpipe import limits
-from llgpipe.config.expect import Expectation
-from llgpipe.config.paper import Paper
-from llgpipe.config.section import Count, FormatVersion, Number, Positive, Section, to_list
+from llgpipe.case.section import Count, FormatVersion, Number, Positive, Section, to_list
 from llgpipe.errors import InputError, located, shown, unknown
 from llgpipe.formulas.units import split_quantity, to_si
+from llgpipe.study.expect import Expectation
+from llgpipe.study.paper import Paper
 
 CHECKPOINT_SECONDS = 60.0
 

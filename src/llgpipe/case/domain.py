@@ -4,8 +4,8 @@ from typing import Annotated, Any, Self
 
 from pydantic import BeforeValidator, Field, model_validator
 
-from llgpipe.config.quantities import Length, Metres
-from llgpipe.config.section import Section
+from llgpipe.case.quantities import Length, Metres
+from llgpipe.case.section import Section
 from llgpipe.errors import InputError
 
 _SHAPES = ("box", "disk", "cylinder", "sphere", "mesh")

@@ -6,9 +6,9 @@ import numpy as np
 from pydantic import BeforeValidator, Field, model_validator
 
 from llgpipe import limits
-from llgpipe.config.material import Overriding
-from llgpipe.config.quantities import THREE, Duration, In, Length, Vector
-from llgpipe.config.section import Count, Section, to_integer
+from llgpipe.case.material import Overriding
+from llgpipe.case.quantities import THREE, Duration, In, Length, Vector
+from llgpipe.case.section import Count, Section, to_integer
 from llgpipe.errors import InputError
 from llgpipe.formulas.units import MU0
 

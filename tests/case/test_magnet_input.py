@@ -6,7 +6,7 @@ from hypothesis import strategies as st
 
 import llgpipe
 from llgpipe.cli import main
-from llgpipe.config.resolution import case_warnings
+from llgpipe.loading.cases import case_warnings
 
 CLEAN = """\
 problem:

@@ -4,8 +4,8 @@ from typing import Annotated, Any, Self
 
 from pydantic import Field, model_validator
 
-from llgpipe.config.quantities import In, Vector
-from llgpipe.config.section import Section
+from llgpipe.case.quantities import In, Vector
+from llgpipe.case.section import Section
 from llgpipe.errors import InputError
 
 UNITS = {

@@ -5,7 +5,7 @@ from pathlib import Path
 
 import numpy as np
 
-from llgpipe.config.problem import Stored
+from llgpipe.case.problem import Stored
 from llgpipe.errors import InputError
 from llgpipe.mesh.piecewise import Piecewise
 from llgpipe.meshfiles.gridded import Gridded

@@ -10,13 +10,13 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-from llgpipe.config.case import Case
-from llgpipe.config.defaults import with_defaults
-from llgpipe.config.quantities import to_quantity
-from llgpipe.config.resolution import resolve_case
-from llgpipe.config.section import to_list
-from llgpipe.config.studies import Bounds, Study
+from llgpipe.case.quantities import to_quantity
+from llgpipe.case.schema import Case
+from llgpipe.case.section import to_list
 from llgpipe.errors import InputError, located, shown, unknown
+from llgpipe.loading.cases import resolve_case
+from llgpipe.study.defaults import with_defaults
+from llgpipe.study.schema import Bounds, Study
 
 Cell = float | int | str | bool | None
 _PATHS = ("problem.domain.mesh", "problem.initial.file", "problem.initial.run")

@@ -6,11 +6,11 @@ from typing import Any
 
 import sympy
 
-from llgpipe.config import macromesh
-from llgpipe.config.material import DEFAULTS
-from llgpipe.config.problem import Problem
-from llgpipe.config.section import Section
-from llgpipe.config.stages import Relax, Run, Stage
+from llgpipe.case import macromesh
+from llgpipe.case.material import DEFAULTS
+from llgpipe.case.problem import Problem
+from llgpipe.case.section import Section
+from llgpipe.case.stages import Relax, Run, Stage
 from llgpipe.errors import InputError, located
 from llgpipe.formulas.evaluation import Evaluator
 from llgpipe.formulas.features import Searchable

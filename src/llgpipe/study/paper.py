@@ -2,7 +2,7 @@
 
 from typing import Literal
 
-from llgpipe.config.section import Count, Positive, Section
+from llgpipe.case.section import Count, Positive, Section
 
 ClaimName = Literal[
     "rotation_errors",

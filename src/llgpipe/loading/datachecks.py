@@ -5,12 +5,12 @@ import functools
 import numpy as np
 import sympy
 
-from llgpipe.config import macromesh
-from llgpipe.config.functions import ProblemData, problem_data
-from llgpipe.config.magnetchecks import check_magnet
-from llgpipe.config.problem import Problem
+from llgpipe.case import macromesh
+from llgpipe.case.functions import ProblemData, problem_data
+from llgpipe.case.problem import Problem
 from llgpipe.errors import InputError, format_point
 from llgpipe.formulas.evaluation import Evaluator
+from llgpipe.loading.magnetchecks import check_magnet
 from llgpipe.mesh.mesh import Mesh, box_mesh, grid_points
 
 _SAMPLES = 20_000

@@ -8,7 +8,7 @@ from typing import Annotated, Any, Literal, Self, get_origin
 import pydantic
 from pydantic import BeforeValidator, Field
 
-from llgpipe.config.yamlfile import DECIMAL_COMMA
+from llgpipe.case.yamlfile import DECIMAL_COMMA
 from llgpipe.errors import InputError, shown, unknown
 
 _NUMBER = r"[-+]?(?:\d+(?:_\d{3})*\.?\d*|\.\d+)(?:[eE][-+]?\d+)?"

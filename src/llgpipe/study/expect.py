@@ -4,7 +4,7 @@ from typing import Annotated, Any, Self
 
 from pydantic import BeforeValidator, Field, PlainValidator, model_validator
 
-from llgpipe.config.section import Count, Natural, Number, Positive, Section, to_list, to_number
+from llgpipe.case.section import Count, Natural, Number, Positive, Section, to_list, to_number
 from llgpipe.errors import InputError
 
 

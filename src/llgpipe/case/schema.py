@@ -7,9 +7,9 @@ from typing import Annotated, Any, Literal, Self
 from pydantic import AfterValidator, BeforeValidator, Field, PlainValidator, model_validator
 
 from llgpipe import limits
-from llgpipe.config.problem import Problem, Stored
-from llgpipe.config.quantities import Duration, Metres, Seconds
-from llgpipe.config.section import (
+from llgpipe.case.problem import Problem, Stored
+from llgpipe.case.quantities import Duration, Metres, Seconds
+from llgpipe.case.section import (
     Count,
     FormatVersion,
     Fraction,

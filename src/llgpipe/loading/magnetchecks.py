@@ -5,11 +5,11 @@ from typing import Any
 
 import numpy as np
 
-from llgpipe.config import macromesh
-from llgpipe.config.functions import Reader
-from llgpipe.config.material import UNITS
-from llgpipe.config.problem import Problem
-from llgpipe.config.section import Section
+from llgpipe.case import macromesh
+from llgpipe.case.functions import Reader
+from llgpipe.case.material import UNITS
+from llgpipe.case.problem import Problem
+from llgpipe.case.section import Section
 from llgpipe.errors import InputError, located, unknown
 from llgpipe.formulas.evaluation import Evaluator
 from llgpipe.formulas.units import MU0, check_dimension

@@ -6,8 +6,8 @@ from pathlib import Path
 
 import numpy as np
 
-from llgpipe.config.case import Case
-from llgpipe.config.domain import Domain
+from llgpipe.case.domain import Domain
+from llgpipe.case.schema import Case
 from llgpipe.errors import located
 from llgpipe.mesh.mesh import Mesh, box_mesh, halve
 from llgpipe.meshfiles import shapes

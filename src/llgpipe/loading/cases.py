@@ -9,20 +9,18 @@ from typing import Any
 import numpy as np
 
 from llgpipe import limits
-from llgpipe.config import macromesh, storedstate
-from llgpipe.config.case import SPACE_RTOL, TIME_RTOL, Case
-from llgpipe.config.datachecks import check_problem
-from llgpipe.config.functions import problem_data
-from llgpipe.config.problem import Stored
-from llgpipe.config.yamlfile import read_yaml
+from llgpipe.case import macromesh
+from llgpipe.case.functions import problem_data
+from llgpipe.case.problem import Stored
+from llgpipe.case.schema import Case
+from llgpipe.case.settings import with_default_settings
+from llgpipe.case.yamlfile import read_yaml
 from llgpipe.errors import InputError, located
+from llgpipe.loading import storedstate
+from llgpipe.loading.datachecks import check_problem
 from llgpipe.mesh.location import ROUNDING, locate
 from llgpipe.meshfiles.reading import mesh_digest, mesh_warnings
 from llgpipe.stepping.stability import STABLE_DAMPING
-
-# A DOF takes more memory in 3D; docs/performance.md says how much.
-_MAX_DOFS_3D = 3_000_000
-_MOST_CELLS = 256
 
 
 def load_case(source: Case | Mapping[str, Any] | str | os.PathLike[str]) -> Case:
@@ -43,7 +41,7 @@ def load_case(source: Case | Mapping[str, Any] | str | os.PathLike[str]) -> Case
 
 def resolve_case(data: Any, folder: Path) -> Case:
     """Validate `data` and fill in what depends on the domain. Paths are relative to `folder`."""
-    case = _resolve_space(_resolve_time(_resolve_files(Case.parse(data), folder)))
+    case = with_default_settings(_resolve_files(Case.parse(data), folder))
     dofs = macromesh.coarsest_dofs(case)
     if dofs > case.space.max_dofs:
         bound = "the limit of" if dofs > limits.DOFS else "space.max_dofs ="
@@ -115,57 +113,6 @@ def _resolve_files(case: Case, folder: Path) -> Case:
             storedstate.read_stored(stored, bounds)
         problem = problem.model_copy(update={"initial": stored})
     return case.model_copy(update={"problem": problem})
-
-
-def _resolve_time(case: Case) -> Case:
-    time = case.time
-    if time.tol is None and time.step is None:
-        time = time.defaulted(rtol=TIME_RTOL)
-    if time.rtol:
-        # With k states the predictor errs as much as BDF does, or more, and no estimate sees it.
-        predictor = time.predictor.defaulted(extra_state=True)
-        time = time.model_copy(update={"predictor": predictor})
-        if case.problem.material:
-            time = time.defaulted(order="blend")
-    elif case.problem.is_the_papers:
-        # The paper's figures show the drift of |m|.
-        time = time.defaulted(length="free")
-    return case.model_copy(update={"time": time})
-
-
-def _resolve_space(case: Case) -> Case:
-    space, lengths, problem = case.space, macromesh.extents(case), case.problem
-    if space.shape == "quad" and (len(lengths) == 3 or not problem.domain.box):
-        raise InputError("quadrilaterals need a 2D box; use simplex", "space.shape")
-    if problem.material:
-        space = space.defaulted(degree=4 if len(lengths) == 2 else 3)
-        if not (space.adapts or space.cells or space.refinements or space.shape == "quad"):
-            space = space.defaulted(rtol=SPACE_RTOL)
-    if len(lengths) == 3:
-        space = space.defaulted(max_dofs=_MAX_DOFS_3D)
-    if not problem.domain.box:
-        if space.cells is not None:
-            raise InputError("applies to a box only; refine a mesh with refinements", "space.cells")
-    elif space.cells is None:
-        space = space.defaulted(cells=_default_cells(lengths, problem.material is not None))
-    elif len(space.cells) == 1:
-        space = space.model_copy(update={"cells": space.cells * len(lengths)})
-    elif len(space.cells) != len(lengths):
-        raise InputError(f"needs {len(lengths)} numbers, one for each axis", "space.cells")
-    return case.model_copy(update={"space": space})
-
-
-def _default_cells(lengths: list[float], is_si: bool) -> tuple[int, ...]:
-    def counts(along_longest: int) -> tuple[int, ...]:
-        return tuple(max(1, round(along_longest * length / max(lengths))) for length in lengths)
-
-    if not is_si:
-        return counts(8)
-    # Bisection keeps the shape of a cell, so a slender body needs more cells along it.
-    n = 4 if len(lengths) == 2 else 2
-    while max(lengths) / n > 3 * min(lengths) and math.prod(counts(n + 1)) <= _MOST_CELLS:
-        n += 1
-    return counts(n)
 
 
 def _check_probe(case: Case) -> None:

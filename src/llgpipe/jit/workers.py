@@ -11,7 +11,7 @@ from typing import Any, TypeVar, cast
 
 import numba
 
-from llgpipe.fem.cache import KernelCache
+from llgpipe.jit.cache import KernelCache
 
 _Result = TypeVar("_Result")
 _Function = TypeVar("_Function", bound=Callable[..., Any])

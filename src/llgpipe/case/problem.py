@@ -8,12 +8,12 @@ import sympy
 from pydantic import BeforeValidator, Field, model_validator
 
 from llgpipe import limits
-from llgpipe.config.builtin import PROBLEMS
-from llgpipe.config.domain import Domain
-from llgpipe.config.material import Material, Region
-from llgpipe.config.quantities import Formula, In, Vector
-from llgpipe.config.section import Positive, Section, to_list, validated
-from llgpipe.config.stages import Stage
+from llgpipe.case.builtin import PROBLEMS
+from llgpipe.case.domain import Domain
+from llgpipe.case.material import Material, Region
+from llgpipe.case.quantities import Formula, In, Vector
+from llgpipe.case.section import Positive, Section, to_list, validated
+from llgpipe.case.stages import Stage
 from llgpipe.errors import InputError, located, unknown
 from llgpipe.formulas.parser import check_parameter_name, parse_condition, parse_formula
 from llgpipe.formulas.units import FACTORS, with_products

@@ -6,10 +6,10 @@ from typing import Any
 
 from pydantic.json_schema import models_json_schema
 
-from llgpipe.config.builtin import PROBLEMS
-from llgpipe.config.case import Case
-from llgpipe.config.section import Section
-from llgpipe.config.studies import Bounds, Configuration, Range
+from llgpipe.case.builtin import PROBLEMS
+from llgpipe.case.schema import Case
+from llgpipe.case.section import Section
+from llgpipe.study.schema import Bounds, Configuration, Range
 
 _LINKS = dict.fromkeys(("studies", "expect", "regions"), ".<name>.") | {
     "figures": "[].",

@@ -8,10 +8,10 @@ from helpers import ROOT
 
 from llgpipe import InputError
 from llgpipe.cli import main
-from llgpipe.config.paper import FIGURES, Criteria
-from llgpipe.config.reference import json_schema, key_reference
 from llgpipe.pipeline import resources
 from llgpipe.pipeline.plan import make_plan
+from llgpipe.study.paper import FIGURES, Criteria
+from llgpipe.study.reference import json_schema, key_reference
 
 SHIPPED = sorted((ROOT / "config").rglob("*.yaml"))
 

@@ -1,1 +1,0 @@
-"""Validated cases, built-in problems and sweeps. Imports no NGSolve."""

@@ -1,0 +1,1 @@
+"""Compile kernels with Numba, keep their machine code, and run them on threads."""

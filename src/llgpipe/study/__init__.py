@@ -1,0 +1,1 @@
+"""The schema of a configuration: studies, their sweeps and their expectations."""
