@@ -16,7 +16,7 @@ from benchmarks.magnets import NM, Case, bubble, reversal, skyrmion
 from benchmarks.peer.differences import Film, Settings
 from benchmarks.timing import Rows, Trial
 from llgpipe.mesh.piecewise import Piecewise
-from llgpipe.simulation.algorithm import Simulation
+from llgpipe.simulation.run import Simulation
 
 _SAMPLE = 5e-12
 # In A/m and in T.
@@ -144,7 +144,7 @@ def _ours(case: Case) -> tuple[float, list[llgpipe.State], list[Piecewise]]:
     for state in simulation:
         assert simulation.memory
         states.append(state)
-        ends[state.record.stage] = simulation.here.space, simulation.memory.past.m[-1]
+        ends[state.record.stage] = simulation.discretization.space, simulation.memory.past.m[-1]
     return time.process_time() - start, states, [space.function(m) for space, m in ends.values()]
 
 

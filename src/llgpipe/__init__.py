@@ -12,7 +12,7 @@ if TYPE_CHECKING:
     from llgpipe.api import run, simulate
     from llgpipe.case.schema import Case
     from llgpipe.loading.cases import load_case
-    from llgpipe.simulation.state import Record, Snapshot, State
+    from llgpipe.records import Record, Snapshot, State
     from llgpipe.storage.results import Run, load_run
 
 __all__ = [
@@ -33,9 +33,9 @@ __all__ = [
 _HOMES = {
     "Case": "case.schema",
     "load_case": "loading.cases",
-    "Record": "simulation.state",
-    "Snapshot": "simulation.state",
-    "State": "simulation.state",
+    "Record": "records",
+    "Snapshot": "records",
+    "State": "records",
     "Run": "storage.results",
     "load_run": "storage.results",
     "run": "api",

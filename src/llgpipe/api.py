@@ -7,9 +7,8 @@ from typing import Any
 
 from llgpipe.case.schema import Case
 from llgpipe.loading.cases import load_case
-from llgpipe.runner import run_case
-from llgpipe.simulation.algorithm import Simulation
-from llgpipe.simulation.state import State
+from llgpipe.records import State
+from llgpipe.runner import run_case, simulation_of
 from llgpipe.storage.results import Run, load_run
 from llgpipe.study.schema import CHECKPOINT_SECONDS
 
@@ -18,7 +17,7 @@ CaseSource = Case | Mapping[str, Any] | str | os.PathLike[str]
 
 def simulate(case: CaseSource) -> Iterator[State]:
     """The state at t = 0 and after each step. Nothing is written."""
-    return iter(Simulation(load_case(case)))
+    return iter(simulation_of(load_case(case)))
 
 
 def run(

@@ -6,7 +6,7 @@ import sys
 import time
 from collections.abc import Callable, Iterator
 
-from llgpipe.simulation.state import State
+from llgpipe.records import State
 
 _log = logging.getLogger("llgpipe")
 _LINES = 20

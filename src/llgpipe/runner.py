@@ -12,7 +12,9 @@ from typing import TYPE_CHECKING, Any
 
 from llgpipe.case.schema import Case
 from llgpipe.errors import InputError, RunError
-from llgpipe.simulation.state import Memory, State
+from llgpipe.loading.cases import input_warnings, stored_state
+from llgpipe.records import State
+from llgpipe.simulation.memory import Memory
 from llgpipe.storage import provenance, snapshots
 from llgpipe.storage.checkpoint import Checkpoint, read_checkpoint, write_checkpoint
 from llgpipe.storage.files import write_json, write_text
@@ -34,7 +36,7 @@ from llgpipe.storage.signals import deferred_signals
 from llgpipe.storage.summary import summarize
 
 if TYPE_CHECKING:
-    from llgpipe.simulation.algorithm import Simulation
+    from llgpipe.simulation.run import Simulation
 
 _log = logging.getLogger("llgpipe")
 
@@ -61,6 +63,16 @@ def run_case(
             f"cannot write to {folder}: {error.strerror}; once that is mended, "
             "the same command carries on"
         ) from None
+
+
+def simulation_of(case: Case, memory: Memory | None = None) -> "Simulation":
+    """From its `memory`, or else from its start, for which the case's files are read."""
+    # Late, so that refusing a folder or finding it finished does not wait for NGSolve.
+    from llgpipe.simulation.run import Simulation
+
+    if memory:
+        return Simulation(case, memory)
+    return Simulation(case, stored=stored_state(case), warnings=input_warnings(case))
 
 
 class _Run:
@@ -99,10 +111,7 @@ class _Run:
     def _simulate(
         self, memory: Memory | None, interval: float, progress: Callable[[State], None] | None
     ) -> Checkpoint:
-        # Late, so that refusing a folder or finding it finished does not wait for NGSolve.
-        from llgpipe.simulation.algorithm import Simulation
-
-        simulation = Simulation(self.case, memory)
+        simulation = simulation_of(self.case, memory)
         if memory:
             _log.info(
                 "resuming from the checkpoint at t = %.6g, step %d", simulation.t, memory.step
@@ -129,7 +138,7 @@ class _Run:
             raise RunError("the run was stopped by a signal; the same command resumes")
         assert simulation.memory
         past = simulation.memory.past
-        write_final(self.folder, simulation.t, simulation.here.space.function(past.m[-1]))
+        write_final(self.folder, simulation.t, simulation.discretization.space.function(past.m[-1]))
         # One state is enough to go on to a later time.
         last = dataclasses.replace(simulation.memory, past=past.newest())
         return self._save(last, finished=True)

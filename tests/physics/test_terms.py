@@ -6,7 +6,7 @@ from helpers import history
 
 import llgpipe
 from llgpipe.analysis.study import fit_rate
-from llgpipe.simulation.algorithm import Simulation
+from llgpipe.simulation.run import Simulation
 
 TERMS = {
     "uniaxial": {"Ku": "0.4 MJ/m³", "Ku_axis": [1, 2, -1]},
@@ -39,7 +39,7 @@ def test_the_force_is_the_derivative_of_the_energy(d, material):
     problem = magnet(d, material, {"B": ["0.1*x/(20 nm)", 0.2, 0]}, stray_field=not material)
     simulation = Simulation(llgpipe.load_case({"problem": problem, "space": {"cells": 2}}))
     next(iter(simulation))
-    field, m = simulation.here.field, simulation.memory.past.m[-1]
+    field, m = simulation.discretization.field, simulation.memory.past.m[-1]
     change = 1e-5 * np.random.default_rng(0).normal(size=m.shape)
     above, below = (sum(field.energies(m + sign * change, 0).values()) for sign in (1, -1))
     assert (above - below) / 2 == pytest.approx(-np.vdot(field.load(m, m, 0), change), rel=1e-6)

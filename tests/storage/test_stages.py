@@ -65,8 +65,8 @@ def test_a_run_resumes_at_any_pause_of_any_stage(tmp_path, whole, monkeypatch):
 
     def save_and_stop(self, memory, finished=False):
         checkpoint = save(self, memory, finished)
-        if not finished and (memory.progress.solves or memory.progress.rows < 3):
-            stops.append(memory.progress)
+        if not finished and (memory.descent.solves or memory.rows < 3):
+            stops.append(memory)
             raise KeyboardInterrupt
         return checkpoint
 
@@ -77,7 +77,7 @@ def test_a_run_resumes_at_any_pause_of_any_stage(tmp_path, whole, monkeypatch):
         except KeyboardInterrupt:
             continue
     assert {stop.stage for stop in stops} == {0, 1, 2, 3}
-    assert any(stop.pairs for stop in stops)
+    assert any(stop.descent.pairs for stop in stops)
     for name in ("history.csv", "samples.csv", "snapshots/m_0001.vtu"):
         assert (tmp_path / name).read_bytes() == (whole.folder / name).read_bytes()
 

@@ -4,6 +4,7 @@ import functools
 from dataclasses import dataclass
 from typing import Any
 
+import numpy as np
 import sympy
 
 from llgpipe.case import macromesh
@@ -11,7 +12,7 @@ from llgpipe.case.material import DEFAULTS
 from llgpipe.case.problem import Problem
 from llgpipe.case.section import Section
 from llgpipe.case.stages import Relax, Run, Stage
-from llgpipe.errors import InputError, located
+from llgpipe.errors import InputError, format_point, located
 from llgpipe.formulas.evaluation import Evaluator
 from llgpipe.formulas.features import Searchable
 from llgpipe.formulas.parser import T, X, Y, Z
@@ -54,6 +55,23 @@ def problem_data(problem: Problem) -> ProblemData:
     m = reader.read(problem.exact, "exact")
     exact, gradient = Searchable(m), sympy.Matrix(m).jacobian((X, Y, Z)[:dimension])
     return ProblemData((equations[0].solved_by(m, dimension),), exact, exact, Evaluator(gradient))
+
+
+def unit_vectors(values: np.ndarray, points: np.ndarray) -> np.ndarray:
+    """The normalized initial state from its `values` (3, n) at `points` (d, n)."""
+    require_finite(values, points, "initial")
+    length = np.linalg.norm(values, axis=0)
+    if length.size and length.min() <= 1e-12 * length.max():
+        where = format_point(points[:, length.argmin()])
+        raise InputError(f"has length zero at {where}, so it has no direction", "initial")
+    return values / length
+
+
+def require_finite(values: np.ndarray, points: np.ndarray, key: str, t: float = 0) -> None:
+    bad = ~np.isfinite(values).all(axis=0)
+    if bad.any():
+        where = format_point(points[:, bad.argmax()])
+        raise InputError(f"gives a value that is not finite at {where}, t = {t:g}", key)
 
 
 @dataclass(frozen=True)

@@ -19,6 +19,8 @@ from llgpipe.errors import InputError, located
 from llgpipe.loading import storedstate
 from llgpipe.loading.datachecks import check_problem
 from llgpipe.mesh.location import ROUNDING, locate
+from llgpipe.mesh.piecewise import Piecewise
+from llgpipe.meshfiles.gridded import Gridded
 from llgpipe.meshfiles.reading import mesh_digest, mesh_warnings
 from llgpipe.stepping.stability import STABLE_DAMPING
 
@@ -63,6 +65,14 @@ def input_warnings(case: Case) -> list[str]:
     if problem.domain.mesh:
         return [*found, *mesh_warnings(Path(problem.domain.mesh), problem.domain.sha256)]
     return list(found)
+
+
+def stored_state(case: Case) -> tuple[Gridded | Piecewise, np.ndarray] | None:
+    """The stored state that the case starts from, with its shift; None for formulas."""
+    if not isinstance(case.problem.initial, Stored):
+        return None
+    with located("problem.initial"):
+        return storedstate.read_stored(case.problem.initial, macromesh.bounds(case.problem.domain))
 
 
 def case_warnings(case: Case) -> list[str]:

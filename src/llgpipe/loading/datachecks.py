@@ -6,7 +6,7 @@ import numpy as np
 import sympy
 
 from llgpipe.case import macromesh
-from llgpipe.case.functions import ProblemData, problem_data
+from llgpipe.case.functions import ProblemData, problem_data, require_finite, unit_vectors
 from llgpipe.case.problem import Problem
 from llgpipe.errors import InputError, format_point
 from llgpipe.formulas.evaluation import Evaluator
@@ -16,16 +16,6 @@ from llgpipe.mesh.mesh import Mesh, box_mesh, grid_points
 _SAMPLES = 20_000
 _TIMES = (0.0, 0.173, 0.5, 0.781, 1.0)
 _SHAPE_ACCURACY = 0.01
-
-
-def unit_vectors(values: np.ndarray, points: np.ndarray) -> np.ndarray:
-    """The normalized initial state from its `values` (3, n) at `points` (d, n)."""
-    _require_finite(values, points, "initial")
-    length = np.linalg.norm(values, axis=0)
-    if length.size and length.min() <= 1e-12 * length.max():
-        where = format_point(points[:, length.argmin()])
-        raise InputError(f"has length zero at {where}, so it has no direction", "initial")
-    return values / length
 
 
 @functools.lru_cache(maxsize=256)
@@ -57,7 +47,7 @@ def check_problem(problem: Problem, intervals: tuple[int, ...]) -> tuple[str, ..
     if data.exact or not problem.material:
         for t in times:
             values = data.equations[0].applied(inside, t)
-            _require_finite(values, inside, "exact" if data.exact else "field", t)
+            require_finite(values, inside, "exact" if data.exact else "field", t)
     return tuple(warnings)
 
 
@@ -67,15 +57,8 @@ def _sample(corners: np.ndarray) -> np.ndarray:
     return np.einsum("i,eid->de", weights / weights.sum(), corners)
 
 
-def _require_finite(values: np.ndarray, points: np.ndarray, key: str, t: float = 0) -> None:
-    bad = ~np.isfinite(values).all(axis=0)
-    if bad.any():
-        where = format_point(points[:, bad.argmax()])
-        raise InputError(f"gives a value that is not finite at {where}, t = {t:g}", key)
-
-
 def _check_unit_length(values: np.ndarray, points: np.ndarray, t: float) -> None:
-    _require_finite(values, points, "exact", t)
+    require_finite(values, points, "exact", t)
     length = np.linalg.norm(values, axis=0)
     worst = np.abs(length - 1).argmax()
     if abs(length[worst] - 1) > 1e-8:

@@ -24,7 +24,7 @@ def solver(results: Path) -> None:
     provenance.solver_revision()
     provenance.versions()
     from llgpipe.loading.cases import load_case
-    from llgpipe.simulation.algorithm import Simulation
+    from llgpipe.simulation.run import Simulation
 
     for module in ("runner", "progress", "pipeline.simulation"):
         importlib.import_module(f"llgpipe.{module}")

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from llgpipe.simulation.state import Snapshot
+from llgpipe.records import Snapshot
 
 Extent = tuple[float, float, float, float]
 

@@ -1,1 +1,1 @@
-"""The adaptive algorithm of the paper, section 5. Knows nothing of files."""
+"""Run the stages of a case one after another, and measure each state."""

@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 
+from llgpipe.adaptivity.discretization import Discretization
 from llgpipe.errors import RunError
 from llgpipe.fem import quadrature
 from llgpipe.fem.norms import measure
@@ -12,8 +13,7 @@ from llgpipe.fem.space import Field, Space
 from llgpipe.mesh.location import locate
 from llgpipe.physics.coefficients import node_means
 from llgpipe.physics.terms.term import cross, dot
-from llgpipe.simulation.discretization import Discretization
-from llgpipe.simulation.state import Record, Snapshot
+from llgpipe.records import Record, Snapshot
 
 Array = np.ndarray
 # The scheme may let |m| drift, but a length this far from 1 means that it has diverged.
@@ -28,13 +28,19 @@ class Observer:
         self._probed: tuple[Space, Array, Array] | None = None
 
     def record(
-        self, here: Discretization, m: Array, v: Array, t: float, stage_time: float, **known: Any
+        self,
+        discretization: Discretization,
+        m: Array,
+        v: Array,
+        t: float,
+        stage_time: float,
+        **known: Any,
     ) -> Record:
         """The row for m with the velocity v. Raises RunError if it has diverged.
 
         The field is taken at `stage_time`. `known` has the columns that the state does not tell.
         """
-        space, field = here.space, here.field
+        space, field = discretization.space, discretization.field
         norms = measure(space, m, t, self.exact_gradient)
         if not (np.isfinite(norms.squared_gradient) and norms.normalization_error < _DIVERGED):
             raise RunError(
@@ -50,7 +56,7 @@ class Observer:
         columns |= _components("probe_m{}", self._at_probe(space, m))
         if field.model.equation.is_si:
             columns |= energies | _components("B{}", external.integral / space.volume)
-            columns["max_torque"] = _max_torque(here, m, v)
+            columns["max_torque"] = _max_torque(discretization, m, v)
             if space.mesh.dimension == 2:
                 columns["topological_charge"] = _topological_charge(space, m)
         return Record(
@@ -80,10 +86,10 @@ def _components(pattern: str, vector: Array | None) -> dict[str, float | None]:
     return {pattern.format(axis): value for axis, value in zip("xyz", values, strict=True)}
 
 
-def _max_torque(here: Discretization, m: Array, v: Array) -> float:
+def _max_torque(discretization: Discretization, m: Array, v: Array) -> float:
     """The largest |m × F|/μ at a node, from the equation's left side."""
-    space, inertia = here.space, here.scheme.inertia
-    factor = node_means(space, np.hypot(inertia.a, inertia.b) / here.field.moment)
+    space, inertia = discretization.space, discretization.scheme.inertia
+    factor = node_means(space, np.hypot(inertia.a, inertia.b) / discretization.field.moment)
     return float((factor * np.linalg.norm(np.cross(m, v, axis=0), axis=0)).max())
 
 

@@ -23,6 +23,8 @@ class Step(NamedTuple):
     """Where the step ends."""
     tau: float
     order: int
+    is_steady: bool = False
+    """Whether the drive is known to be constant in it."""
 
 
 @dataclass(frozen=True)
@@ -145,7 +147,7 @@ class AdaptiveSteps:
         if step.tau <= self.min_step:
             raise self._too_short(past, factor * step.tau)
         tau = max(factor * step.tau, self.min_step)
-        return Step(past.t + tau, tau, step.order)
+        return step._replace(t=past.t + tau, tau=tau)
 
     def _first_step(self, past: Past, solve: Stage, gauge: Gauge) -> float:
         """τ₁ with ½ τ₁² ‖∂ₜ²m‖ at the tolerance, from a trial step of the implicit Euler method."""

@@ -10,13 +10,21 @@ from typing import Any
 import numpy as np
 
 from llgpipe.case.schema import Case
+from llgpipe.equilibrium.state import DescentState
 from llgpipe.errors import InputError
 from llgpipe.mesh.forest import Forest
-from llgpipe.simulation.state import Memory, Progress
-from llgpipe.simulation.watch import Watch
+from llgpipe.motion.state import MotionState
+from llgpipe.simulation.diagnostics import Diagnostics
+from llgpipe.simulation.memory import Memory
 from llgpipe.stepping.past import Past
 from llgpipe.storage.files import FORMAT_VERSION, check_version, replacing
-from llgpipe.storage.migration import upgraded_case, upgraded_history, watch_of_format_1
+from llgpipe.storage.migration import (
+    diagnostics_of_format_1,
+    figures_of_format_2,
+    upgraded_case,
+    upgraded_history,
+    warnings_of_format_1,
+)
 
 _FOREST = [field.name for field in dataclasses.fields(Forest)]
 
@@ -35,8 +43,9 @@ class Checkpoint:
     """The text of samples.csv so far."""
 
     def warnings(self) -> list[str]:
-        watch = self.memory.watch if self.memory else watch_of_format_1(self.case, self.history)
-        return watch.warnings(self.case)
+        if self.memory is None:
+            return warnings_of_format_1(self.case, self.history)
+        return self.memory.diagnostics.warnings(self.case, self.memory.motion)
 
 
 def write_checkpoint(path: Path, checkpoint: Checkpoint) -> None:
@@ -53,9 +62,14 @@ def write_checkpoint(path: Path, checkpoint: Checkpoint) -> None:
         arrays |= {"t": memory.past.t, "steps": memory.past.steps}
         arrays |= {"m": memory.past.m, "x": memory.past.x, "squares": memory.squares}
         arrays |= {"step": memory.step, "order": memory.order, "gamma": memory.factored_gamma}
-        arrays["watch"] = _bytes(json.dumps(dataclasses.asdict(memory.watch)))
-        progress = dataclasses.asdict(dataclasses.replace(memory.progress, pairs=()))
-        arrays |= {"progress": _bytes(json.dumps(progress)), "pairs": memory.progress.pairs}
+        figures = {
+            "stage": memory.stage,
+            "rows": memory.rows,
+            "motion": dataclasses.asdict(memory.motion),
+            "descent": dataclasses.asdict(dataclasses.replace(memory.descent, pairs=())),
+            "diagnostics": dataclasses.asdict(memory.diagnostics),
+        }
+        arrays |= {"figures": _bytes(json.dumps(figures)), "pairs": memory.descent.pairs}
         arrays |= {} if checkpoint.finished else {"origin": memory.origin}
     with replacing(path) as scratch, scratch.open("wb") as file:
         np.savez(file, allow_pickle=False, **arrays)
@@ -88,22 +102,27 @@ def read_checkpoint(path: Path, case: Case) -> Checkpoint:
 def _checkpoint(arrays: Any) -> Checkpoint:
     data, history = json.loads(_text(arrays["case"])), _text(arrays["history"])
     if arrays["format_version"] == 1:
-        case, history = Case.model_validate(upgraded_case(data)), upgraded_history(history)
-        watch = watch_of_format_1(case, history)
-    else:
-        case, watch = Case.model_validate(data), Watch(**json.loads(_text(arrays["watch"])))
-    memory = _memory(arrays, watch) if "m" in arrays else None
+        data, history = upgraded_case(data), upgraded_history(history)
+    case = Case.model_validate(data)
+    memory = _memory(arrays, _figures(arrays, case, history)) if "m" in arrays else None
     cost = json.loads(_text(arrays["cost"]))
     samples = _text(arrays["samples"]) if "samples" in arrays else ""
     return Checkpoint(case, history, cost, memory, bool(arrays["finished"]), samples)
 
 
-def _memory(arrays: Any, watch: Watch) -> Memory:
+def _figures(arrays: Any, case: Case, history: str) -> dict[str, Any]:
+    """The running figures of the stages, in the present format."""
+    if arrays["format_version"] == 1:
+        diagnostics = dataclasses.asdict(diagnostics_of_format_1(case, history))
+        return {"stage": 0, "rows": 0, "motion": {}, "descent": {}, "diagnostics": diagnostics}
+    if arrays["format_version"] == 2:
+        return figures_of_format_2(*(json.loads(_text(arrays[n])) for n in ("watch", "progress")))
+    return json.loads(_text(arrays["figures"]))
+
+
+def _memory(arrays: Any, figures: dict[str, Any]) -> Memory:
     steps = tuple(arrays["steps"].tolist())
-    progress = Progress()
-    if "progress" in arrays:
-        pairs = tuple((s, y) for s, y in arrays["pairs"])
-        progress = Progress(**json.loads(_text(arrays["progress"])) | {"pairs": pairs})
+    pairs = tuple((s, y) for s, y in arrays.get("pairs", ()))
     return Memory(
         step=int(arrays["step"]),
         order=int(arrays["order"]),
@@ -112,8 +131,11 @@ def _memory(arrays: Any, watch: Watch) -> Memory:
         squares=arrays["squares"],
         factored_gamma=float(arrays["gamma"]),
         origin=arrays["origin"] if "origin" in arrays else arrays["m"][-1],
-        watch=watch,
-        progress=progress,
+        stage=figures["stage"],
+        rows=figures["rows"],
+        motion=MotionState(**figures["motion"]),
+        descent=DescentState(**figures["descent"] | {"pairs": pairs}),
+        diagnostics=Diagnostics(**figures["diagnostics"]),
     )
 
 

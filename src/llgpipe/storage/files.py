@@ -9,7 +9,7 @@ from typing import Any
 
 from llgpipe.errors import InputError
 
-FORMAT_VERSION = 2
+FORMAT_VERSION = 3
 
 
 @contextlib.contextmanager

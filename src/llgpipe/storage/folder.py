@@ -6,7 +6,7 @@ from typing import Any
 from llgpipe.case.schema import Case
 from llgpipe.errors import InputError, located
 from llgpipe.storage.files import FORMAT_VERSION, read_json, write_json
-from llgpipe.storage.migration import upgraded_case, watch_of_format_1, with_defaults_of_format_1
+from llgpipe.storage.migration import upgraded_case, warnings_of_format_1, with_defaults_of_format_1
 
 CASE = "case.json"
 HISTORY = "history.csv"
@@ -32,7 +32,7 @@ def read_summary(folder: Path) -> dict[str, Any]:
     if "warnings" not in summary:
         history = (folder / HISTORY).read_text() if (folder / HISTORY).exists() else ""
         case = stored_case(folder)
-        summary["warnings"] = watch_of_format_1(case, history).warnings(case)
+        summary["warnings"] = warnings_of_format_1(case, history)
     return summary
 
 

@@ -3,7 +3,7 @@
 import dataclasses
 from pathlib import Path
 
-from llgpipe.simulation.state import Record
+from llgpipe.records import Record
 from llgpipe.storage.files import write_text
 
 COLUMNS = [field.name for field in dataclasses.fields(Record)]

@@ -1,4 +1,4 @@
-"""Read what format 1 stored. Its runs go on with the settings that began them."""
+"""Read what formats 1 and 2 stored. Their runs go on with the settings that began them."""
 
 import csv
 import io
@@ -6,11 +6,21 @@ from typing import Any
 
 from llgpipe.case import macromesh
 from llgpipe.case.schema import Case
-from llgpipe.simulation.watch import Watch
+from llgpipe.motion.state import MotionState
+from llgpipe.simulation.diagnostics import Diagnostics
 from llgpipe.storage.history import COLUMNS, HEADER
 
 # Format 1 had no keys for these.
 _IMPLIED = {"controller": "paper", "length": "free"}
+_MOTION_OF_FORMAT_2 = {
+    "excursion": "excursion",
+    "time_error": "time_error",
+    "time_error_peak": "time_error_peak",
+    "time_error_share": "earlier_time_error_share",
+    "ripple": "spatial_error",
+    "allowance": "inherited_error",
+    "unsettled": "steps_to_settle",
+}
 
 
 def upgraded_case(stored: Any) -> Any:
@@ -39,13 +49,32 @@ def upgraded_history(text: str) -> str:
     return HEADER + "".join(f"{row}{padding}\n" for row in rows)
 
 
-def watch_of_format_1(case: Case, history: str) -> Watch:
-    """What the history tells of a run that nothing watched."""
+def diagnostics_of_format_1(case: Case, history: str) -> Diagnostics:
+    """What the history tells of a run that nothing checked."""
     rows = csv.DictReader(io.StringIO(history))
-    watch = Watch(length=max((float(row["normalization_error"]) for row in rows), default=0))
+    length = max((float(row["normalization_error"]) for row in rows), default=0)
+    diagnostics = Diagnostics(length=length)
     if case.time.tol:
-        watch.note(
+        diagnostics.note(
             "An older release began this run. It checked no step and could pass over a pulse; "
             "compute the case in a new folder to be sure."
         )
-    return watch
+    return diagnostics
+
+
+def warnings_of_format_1(case: Case, history: str) -> list[str]:
+    return diagnostics_of_format_1(case, history).warnings(case, MotionState())
+
+
+def figures_of_format_2(watch: dict[str, Any], progress: dict[str, Any]) -> dict[str, Any]:
+    """A checkpoint's running figures, from the two mappings in which format 2 kept them."""
+    motion = {new: watch[old] for old, new in _MOTION_OF_FORMAT_2.items()}
+    descent = {key: progress[key] for key in ("solves", "iterations", "kicks", "theta")}
+    others = watch.keys() - _MOTION_OF_FORMAT_2.keys() - {"travel"}
+    return {
+        "stage": progress["stage"],
+        "rows": progress["rows"],
+        "motion": motion,
+        "descent": descent | {"rotation_since_coarsening": watch["travel"]},
+        "diagnostics": {key: watch[key] for key in others},
+    }

@@ -12,7 +12,9 @@ from pathlib import Path
 _PACKAGE = Path(__file__).parents[1]
 # All code that can change the numbers of a resolved case. A test holds it to the imports.
 SOLVER_PACKAGES = (
+    "adaptivity",
     "case",
+    "equilibrium",
     "fem",
     "formulas",
     "jit",
@@ -20,6 +22,7 @@ SOLVER_PACKAGES = (
     "loading",
     "mesh",
     "meshfiles",
+    "motion",
     "physics",
     "simulation",
     "stepping",
@@ -38,7 +41,9 @@ def source_digest(patterns: Iterable[str]) -> str:
 
 @functools.cache
 def solver_revision() -> str:
-    return source_digest([*(f"{name}/**/*.py" for name in SOLVER_PACKAGES), "storage/summary.py"])
+    return source_digest(
+        [*(f"{name}/**/*.py" for name in SOLVER_PACKAGES), "records.py", "storage/summary.py"]
+    )
 
 
 @functools.cache

@@ -10,7 +10,7 @@ import pandas as pd
 
 from llgpipe.case.schema import Case
 from llgpipe.errors import InputError
-from llgpipe.simulation.state import Snapshot
+from llgpipe.records import Snapshot
 from llgpipe.storage import snapshots
 from llgpipe.storage.folder import HISTORY, SAMPLES, SUMMARY, read_summary, stored_case
 from llgpipe.storage.history import COLUMNS

@@ -10,7 +10,7 @@ import numpy as np
 from llgpipe.errors import InputError
 from llgpipe.mesh.piecewise import Piecewise
 from llgpipe.meshfiles.vtu import DEGREE, from_subcells
-from llgpipe.simulation.state import Snapshot
+from llgpipe.records import Snapshot
 from llgpipe.storage.files import replacing
 
 _CELL_TYPES = {(2, 3): "triangle", (2, 4): "quad", (3, 4): "tetra"}

@@ -43,7 +43,7 @@ def slight_gradient(space: Space) -> float:
     return _SLIGHT_TURN * math.sqrt(space.volume) / space.extent
 
 
-def ripple(space: Space, squares: np.ndarray) -> float:
+def spatial_error(space: Space, squares: np.ndarray) -> float:
     """The root mean square error of m that goes with these indicators of ∇m."""
     diameters, d = space.mesh.diameters(), space.mesh.dimension
     # A thin cell errs across its width.
@@ -77,7 +77,11 @@ class Adapter:
 
     def estimate(self, space: Space, m: np.ndarray) -> Estimate:
         """The indicators of m, and the tolerance for them."""
-        return Estimate(self.squares(space, m), self.tolerance(space, m))
+        return self.judge(space, m, self.squares(space, m))
+
+    def judge(self, space: Space, m: np.ndarray, squares: np.ndarray) -> Estimate:
+        """The same for indicators that are known."""
+        return Estimate(squares, self.tolerance(space, m))
 
     def squares(self, space: Space, m: np.ndarray) -> np.ndarray:
         return squared_indicators(space, m, self.regions(space))
@@ -85,18 +89,6 @@ class Adapter:
     def tolerance(self, space: Space, m: np.ndarray) -> float:
         """tol_s for this state."""
         return self.settings.tol or (self.settings.rtol or math.inf) * gradient_scale(space, m)
-
-    def resolve(self, space: Space, interpolate: Callable[[Space], np.ndarray], t: float) -> Space:
-        """The paper's loop: refine until the interpolant of a given function meets tol_s."""
-        while not (estimate := self.estimate(space, interpolate(space))).is_met:
-            marked = mark_for_refinement(estimate.squares, self.settings.theta_refine)
-            space = self.space(space.forest.refine(marked), t)
-        return space
-
-    def coarsen(self, forest: Forest, squares: np.ndarray) -> Forest:
-        """The paper's coarsening, by the indicators before it."""
-        budget = (1 - self.settings.theta_coarsen) * squares.sum()
-        return forest.coarsen(mark_for_coarsening(squares, budget))
 
     def plan(self, forest: Forest, estimate: Estimate, coarsen: bool, t: float) -> Forest:
         """A mesh that should meet tol_s with a margin, by indicators predicted from ρ ~ hᵖ."""

@@ -4,6 +4,7 @@ import functools
 
 import numpy as np
 
+from llgpipe.adaptivity.features import DriveResolution
 from llgpipe.case.schema import Case
 from llgpipe.fem import quadrature
 from llgpipe.fem.space import Space
@@ -15,7 +16,6 @@ from llgpipe.physics.model import Model
 from llgpipe.physics.projection import with_unit_length
 from llgpipe.physics.scheme import Tally, TangentPlaneScheme
 from llgpipe.physics.system import Inertia
-from llgpipe.simulation.features import DriveResolution
 
 
 class Discretization:

@@ -6,6 +6,7 @@ from collections.abc import Callable, Sequence
 import numpy as np
 import sympy
 
+from llgpipe.adaptivity.features import witnesses_in
 from llgpipe.case import macromesh
 from llgpipe.case.schema import Case
 from llgpipe.fem.space import Field, Space
@@ -20,7 +21,6 @@ from llgpipe.mesh.mesh import Mesh, grid_mesh
 from llgpipe.physics.coefficients import Partition, Sampler
 from llgpipe.physics.equation import Equation, group_symbol
 from llgpipe.physics.model import Model
-from llgpipe.simulation.features import witnesses_in
 
 _HINTS = 200
 _WIDENING = 2.5

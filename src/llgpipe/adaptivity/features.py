@@ -85,3 +85,7 @@ def _shapes_at(space: Space, points: Array) -> tuple[Array, Array]:
 
 def _divisible(space: Space) -> Array:
     return space.mesh.diameters() > _SMALLEST * space.extent
+
+
+def coarse_for(what: str) -> str:
+    return f"The {what} has features that this mesh misses. Set space.rtol, and the mesh adapts."

@@ -1,13 +1,9 @@
-"""What a simulation yields, and what it remembers."""
+"""What a simulation yields."""
 
 from collections.abc import Callable
 from dataclasses import dataclass, field
 
 import numpy as np
-
-from llgpipe.mesh.forest import Forest
-from llgpipe.simulation.watch import Watch
-from llgpipe.stepping.past import Past
 
 
 @dataclass(frozen=True)
@@ -85,38 +81,3 @@ class State:
     def solution(self) -> Snapshot:
         """The magnetization and the mesh at time t."""
         return self._draw()
-
-
-@dataclass(frozen=True)
-class Progress:
-    """How far a run has come in its stages, and in a relaxation that is under way."""
-
-    stage: int = 0
-    rows: int = 0
-    """Steps or relaxations of that stage."""
-    solves: int = 0
-    iterations: int = 0
-    kicks: int = 0
-    theta: float = 0
-    pairs: tuple[tuple[np.ndarray, np.ndarray], ...] = ()
-
-    def after_row(self) -> "Progress":
-        return Progress(self.stage, self.rows + 1)
-
-
-@dataclass(frozen=True)
-class Memory:
-    """All that a simulation needs to go on."""
-
-    step: int
-    order: int
-    forest: Forest
-    past: Past
-    """Its time counts from the start of the stage."""
-    squares: np.ndarray
-    """ρ_K² of the newest state; empty on a fixed mesh."""
-    factored_gamma: float
-    origin: np.ndarray
-    """The state in which the stage began, on this mesh; in a relaxation, its anchor."""
-    watch: Watch
-    progress: Progress

@@ -10,7 +10,11 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from llgpipe.adaptivity.adapter import WORTHWHILE, Adapter, slight_gradient
+from llgpipe.adaptivity.discretization import Discretization
+from llgpipe.adaptivity.lattice import refuse_collapse
 from llgpipe.case.stages import Descent
+from llgpipe.equilibrium.state import DescentState
 from llgpipe.fem.mass import solve_mass
 from llgpipe.fem.norms import measure
 from llgpipe.fem.space import Space
@@ -18,10 +22,6 @@ from llgpipe.fem.transfer import Transfer
 from llgpipe.linalg.lbfgs import Pair, inverse_hessian
 from llgpipe.physics.coefficients import node_means
 from llgpipe.physics.projection import with_unit_length
-from llgpipe.simulation.adaptation import WORTHWHILE, Adapter, slight_gradient
-from llgpipe.simulation.discretization import Discretization
-from llgpipe.simulation.state import Progress
-from llgpipe.simulation.watch import Watch, refuse_collapse
 from llgpipe.stepping.past import Past
 
 Array = np.ndarray
@@ -49,7 +49,7 @@ _ROUNDING = 1e-12
 class Point:
     """A state on the way down."""
 
-    here: Discretization
+    discretization: Discretization
     m: Array
     x: Array
     """(v, λ), where θ v is the negative gradient."""
@@ -64,46 +64,52 @@ class Relaxation:
 
     def __init__(
         self, settings: Descent, adapter: Adapter, discretize: Callable[[Space], Discretization],
-        here: Discretization, watch: Watch, progress: Progress,
+        discretization: Discretization, warn: Callable[[str], None], state: DescentState,
     ) -> None:  # fmt: skip
         self.settings, self.adapter, self.discretize = settings, adapter, discretize
-        self.watch, self.model = watch, here.field.model
-        self.solves, self.kicks = progress.solves, progress.kicks
-        self.theta, self.limit = progress.theta, settings.torque or _TORQUE
+        self.warn, self.model = warn, discretization.field.model
+        self.rotation_since_coarsening = state.rotation_since_coarsening
+        self.solves, self.kicks = state.solves, state.kicks
+        self.theta, self.limit = state.theta, settings.torque or _TORQUE
         if not self.theta:
-            strength = math.sqrt(here.field.external(0).squared_norm) / here.unit_norm
+            strength = (
+                math.sqrt(discretization.field.external(0).squared_norm) / discretization.unit_norm
+            )
             self.theta = 1 / (self.model.rate + self.model.response * strength)
 
-    def resumed(self, here: Discretization, past: Past, anchor: Array, progress: Progress) -> Point:
+    def resumed(
+        self, discretization: Discretization, past: Past, anchor: Array, state: DescentState
+    ) -> Point:
         """The point that a memory holds."""
         m, x = past.m[-1], past.x[-1]
-        if not progress.solves:
-            start = Point(here, m, np.vstack([0 * m, x[3:]]), 0, m)
-            return self._moved(start, self.discretize(here.space))
-        pairs = tuple(self._pair(here, s, y) for s, y in progress.pairs)
-        return Point(here, m, x, _energy(here, m), anchor, pairs)
+        if not state.solves:
+            start = Point(discretization, m, np.vstack([0 * m, x[3:]]), 0, m)
+            return self._moved(start, self.discretize(discretization.space))
+        pairs = tuple(self._pair(discretization, s, y) for s, y in state.pairs)
+        return Point(discretization, m, x, _energy(discretization, m), anchor, pairs)
 
-    def progress(self, point: Point, before: Progress, iterations: int) -> Progress:
+    def state(self, point: Point, before: DescentState, iterations: int) -> DescentState:
         """What a memory must hold beside the point's state."""
         return replace(
             before, solves=self.solves, iterations=before.iterations + iterations,
             kicks=self.kicks, theta=self.theta, pairs=tuple(pair[:2] for pair in point.pairs),
+            rotation_since_coarsening=self.rotation_since_coarsening,
         )  # fmt: skip
 
     def advance(self, point: Point) -> tuple[Point, bool]:
         """Some iterations on: the new point, and whether the relaxation has ended there."""
         energy = point.energy
         for count in range(1, _PAUSE_EVERY + 1):
-            is_level = self._is_level(point)
-            if not is_level and count % _ESTIMATE_EVERY == 0:
-                point, is_level = self._anchored(point)
-            if is_level or count % _ESTIMATE_EVERY == 0:
-                before, point = point, self._adapted(point, is_level, energy - point.energy)
-                is_level, energy = is_level and point is before, point.energy
-            if is_level:
+            is_stationary = self._is_stationary(point)
+            if not is_stationary and count % _ESTIMATE_EVERY == 0:
+                point, is_stationary = self._anchored(point)
+            if is_stationary or count % _ESTIMATE_EVERY == 0:
+                before, point = point, self._adapted(point, is_stationary, energy - point.energy)
+                is_stationary, energy = is_stationary and point is before, point.energy
+            if is_stationary:
                 if self.settings.saddle == "keep" or (away := self._kicked(point)) is None:
                     if self.settings.torque and self.torque(point) > self.limit:
-                        self.watch.note(
+                        self.warn(
                             f"A relaxation missed its torque of {self.limit:g} T, as the mesh "
                             "pulls harder at a texture that nothing holds. Lower space.rtol, or "
                             "leave the torque out."
@@ -111,26 +117,26 @@ class Relaxation:
                     return point, True
                 point, self.kicks = away, self.kicks + 1
             if self.kicks >= _KICKS:
-                self.watch.note("A relaxation found only saddles, so its state may not be stable.")
+                self.warn("A relaxation found only saddles, so its state may not be stable.")
                 return point, True
             if self.solves >= self.settings.max_solves or (lower := self._descend(point)) is None:
-                self.watch.note(
+                self.warn(
                     f"A relaxation did not converge to its torque of {self.limit:g} T; "
                     "see max_torque in the history. Raise max_solves, or the torque."
                 )
                 return point, True
-            self.watch.travel += _largest(lower.m - point.m)
+            self.rotation_since_coarsening += _largest(lower.m - point.m)
             point = lower
         return point, False
 
     def torque(self, point: Point) -> float:
         """The largest |m × B_eff|, in tesla."""
-        space, v = point.here.space, point.x[:3]
-        force = solve_mass(space, self._metric(point.here, self.theta * v), 1e-2)
+        space, v = point.discretization.space, point.x[:3]
+        force = solve_mass(space, self._metric(point.discretization, self.theta * v), 1e-2)
         across = np.cross(point.m, force, axis=0)
-        return _largest(across / node_means(space, point.here.field.moment))
+        return _largest(across / node_means(space, point.discretization.field.moment))
 
-    def _is_level(self, point: Point) -> bool:
+    def _is_stationary(self, point: Point) -> bool:
         # The gradient is a smoothed torque, and much cheaper to look at.
         return self._smooth_share(point) < 3 and self.torque(point) < self.limit
 
@@ -138,14 +144,18 @@ class Relaxation:
         """The gradient over the torque that is allowed."""
         return _largest(point.x[:3]) / (self.limit * self.model.response)
 
-    def _point(self, here: Discretization, m: Array, guess: Array, energy: float) -> Point:
+    def _point(
+        self, discretization: Discretization, m: Array, guess: Array, energy: float
+    ) -> Point:
         self.solves += 1
-        return Point(here, m, here.scheme.solve(0, m, self.theta, m, guess), energy, m)
+        return Point(
+            discretization, m, discretization.scheme.solve(0, m, self.theta, m, guess), energy, m
+        )
 
     def _descend(self, point: Point) -> Point | None:
         """One iteration; None if no step lowers the energy."""
-        here, gradient = point.here, -self.theta * point.x[:3]
-        dual = self._metric(here, gradient)
+        discretization, gradient = point.discretization, -self.theta * point.x[:3]
+        dual = self._metric(discretization, gradient)
         # Plain steps clear a rough rest of the torque, which the long ones of L-BFGS stir up.
         # Once they hardly change the gradient, what is left is soft.
         is_rough = self._smooth_share(point) < 1 and any(
@@ -159,18 +169,22 @@ class Relaxation:
             for _ in range(5 if slope < 0 else 0):
                 # An error in the length changes the energy to first order, the step to second.
                 accuracy = max(1e-4 * (length * _largest(direction)) ** 2, _ROUNDING)
-                m = with_unit_length(here.space, point.m + length * direction, accuracy)
-                energy = _energy(here, m)
-                if energy <= point.energy + 1e-4 * length * slope + self._noise(here):
-                    new = self._point(here, m, point.x, energy)
-                    pair = self._pair(here, length * direction, self.theta * (point.x - new.x)[:3])
+                m = with_unit_length(discretization.space, point.m + length * direction, accuracy)
+                energy = _energy(discretization, m)
+                if energy <= point.energy + 1e-4 * length * slope + self._noise(discretization):
+                    new = self._point(discretization, m, point.x, energy)
+                    pair = self._pair(
+                        discretization, length * direction, self.theta * (point.x - new.x)[:3]
+                    )
                     # Powell's damping: where the energy is not convex, the next step is longer.
                     curvature, expected = pair.curvature, -(length**2) * slope
                     if curvature < 0.2 * expected:
                         share = 0.8 * expected / (expected - curvature)
                         y = share * pair.y - (1 - share) * length * gradient
-                        pair = self._pair(here, pair.s, y)
-                    kept = min(max(_PAIR_NODES // here.space.size, _FEWEST_PAIRS), _MOST_PAIRS)
+                        pair = self._pair(discretization, pair.s, y)
+                    kept = min(
+                        max(_PAIR_NODES // discretization.space.size, _FEWEST_PAIRS), _MOST_PAIRS
+                    )
                     return replace(new, anchor=point.anchor, pairs=(*pairs, pair)[-kept:])
                 length /= 4
         return None
@@ -181,43 +195,49 @@ class Relaxation:
             return replace(point, anchor=point.m), False
         if _largest(point.m - point.anchor) < _SLIDE:
             return point, False
-        here, m = point.here, point.anchor
-        point = self._point(here, m, point.x, _energy(here, m))
+        discretization, m = point.discretization, point.anchor
+        point = self._point(discretization, m, point.x, _energy(discretization, m))
         for _ in range(_PLAIN_STEPS):
             point = self._descend(replace(point, pairs=())) or point
         return point, True
 
     def _has_gained(self, point: Point, start: Array) -> bool:
         """Whether the energy has fallen by more than the error of an adaptive mesh explains."""
-        here, doubt = point.here, 0.0
+        discretization, doubt = point.discretization, 0.0
         if self.adapter.settings.adapts:
-            turns = np.linalg.norm(point.m - start, axis=0)[here.space.nodes].max(axis=0)
-            doubt = _PULL * turns @ _energy_errors(here, self.adapter.squares(here.space, point.m))
-        return point.energy < _energy(here, start) - doubt - self._noise(here)
+            turns = np.linalg.norm(point.m - start, axis=0)[discretization.space.nodes].max(axis=0)
+            doubt = (
+                _PULL
+                * turns
+                @ _energy_errors(
+                    discretization, self.adapter.squares(discretization.space, point.m)
+                )
+            )
+        return point.energy < _energy(discretization, start) - doubt - self._noise(discretization)
 
     def _kicked(self, point: Point) -> Point | None:
         """A lower point that a small kick leads away to; None if `point` is a minimum."""
-        here = point.here
-        kick = _KICK * _random_turn(here.space, point.m, self.model.length, self.kicks)
-        m = with_unit_length(here.space, point.m + kick)
+        discretization = point.discretization
+        kick = _KICK * _random_turn(discretization.space, point.m, self.model.length, self.kicks)
+        m = with_unit_length(discretization.space, point.m + kick)
         trial: Point | None = replace(
-            self._point(here, m, point.x, _energy(here, m)), pairs=point.pairs
+            self._point(discretization, m, point.x, _energy(discretization, m)), pairs=point.pairs
         )
         while trial:
             distance = _largest(trial.m - point.m)
             if distance > _GONE and self._has_gained(trial, point.m):
                 return trial
-            if not _BACK <= distance <= _SLIDE or self._is_level(trial):
+            if not _BACK <= distance <= _SLIDE or self._is_stationary(trial):
                 return None
             if self.solves >= self.settings.max_solves:
-                self.watch.note("A relaxation ran out of solves before it could rule out a saddle.")
+                self.warn("A relaxation ran out of solves before it could rule out a saddle.")
                 return None
             trial = self._descend(trial)
         return None
 
-    def _adapted(self, point: Point, is_level: bool, gain: float) -> Point:
+    def _adapted(self, point: Point, is_stationary: bool, gain: float) -> Point:
         """On a new mesh if it needs one. The last iterations lowered the energy by `gain`."""
-        settings, old = self.adapter.settings, point.here.space
+        settings, old = self.adapter.settings, point.discretization.space
         if not settings.adapts:
             return point
         refuse_collapse(measure(old, point.m, 0, None).max_gradient, self.model.length)
@@ -226,51 +246,53 @@ class Relaxation:
             settings.rtol or 0
         ) * _RIPPLES * slight_gradient(old)
         # Iterations that gain less than a finer mesh would are wasted on this one.
-        is_near = gain < _energy_errors(point.here, estimate.squares).sum()
-        if not (is_level or is_near or estimate.is_met):
+        is_near = gain < _energy_errors(point.discretization, estimate.squares).sum()
+        if not (is_stationary or is_near or estimate.is_met):
             error = 1.01 * math.sqrt(estimate.squares.sum())
             estimate = replace(estimate, tolerance=min(error, leeway))
-        if settings.coarsen_every and self.watch.travel > _TRAVEL * (0.1 if is_level else 1):
-            self.watch.travel, forest = 0, self.adapter.plan(forest, estimate, True, 0)
+        if settings.coarsen_every and self.rotation_since_coarsening > _TRAVEL * (
+            0.1 if is_stationary else 1
+        ):
+            self.rotation_since_coarsening, forest = 0, self.adapter.plan(forest, estimate, True, 0)
         if len(forest.cells) > WORTHWHILE * old.cell_count:
             forest = self.adapter.plan(old.forest, estimate, False, 0)
         if forest is old.forest:
             return point
         return self._moved(point, self.discretize(self.adapter.space(forest, 0)))
 
-    def _moved(self, point: Point, here: Discretization) -> Point:
+    def _moved(self, point: Point, discretization: Discretization) -> Point:
         m, x, changes = point.m, point.x, [pair[:2] for pair in point.pairs]
-        if here.space is not point.here.space:
-            transfer = Transfer(point.here.space, here.space)
+        if discretization.space is not point.discretization.space:
+            transfer = Transfer(point.discretization.space, discretization.space)
             m, x, changes = (
                 transfer(m),
                 transfer(x),
                 [(transfer(s), transfer(y)) for s, y in changes],
             )
-        m = with_unit_length(here.space, m)
-        pairs = tuple(self._pair(here, s, y) for s, y in changes)
-        return replace(self._point(here, m, x, _energy(here, m)), pairs=pairs)
+        m = with_unit_length(discretization.space, m)
+        pairs = tuple(self._pair(discretization, s, y) for s, y in changes)
+        return replace(self._point(discretization, m, x, _energy(discretization, m)), pairs=pairs)
 
-    def _pair(self, here: Discretization, s: Array, y: Array) -> Pair:
-        dual_s = self._metric(here, s)
-        return Pair(s, y, dual_s, self._metric(here, y), float(np.vdot(dual_s, y)))
+    def _pair(self, discretization: Discretization, s: Array, y: Array) -> Pair:
+        dual_s = self._metric(discretization, s)
+        return Pair(s, y, dual_s, self._metric(discretization, y), float(np.vdot(dual_s, y)))
 
-    def _metric(self, here: Discretization, u: Array) -> Array:
-        space, field = here.space, here.field
+    def _metric(self, discretization: Discretization, u: Array) -> Array:
+        space, field = discretization.space, discretization.field
         if isinstance(field.weight, float) and field.exchange_variation is None:
             return space.apply(space.factors(field.weight / self.theta, field.exchange), u)
-        return here.weighted_mass(u) / self.theta + field.exchange_load(u)
+        return discretization.weighted_mass(u) / self.theta + field.exchange_load(u)
 
-    def _noise(self, here: Discretization) -> float:
-        return _ROUNDING * here.space.volume / self.theta
-
-
-def _energy(here: Discretization, m: Array) -> float:
-    return math.fsum(here.field.energies(m, 0).values())
+    def _noise(self, discretization: Discretization) -> float:
+        return _ROUNDING * discretization.space.volume / self.theta
 
 
-def _energy_errors(here: Discretization, squares: Array) -> Array:
-    return here.field.exchange * squares / 2
+def _energy(discretization: Discretization, m: Array) -> float:
+    return math.fsum(discretization.field.energies(m, 0).values())
+
+
+def _energy_errors(discretization: Discretization, squares: Array) -> Array:
+    return discretization.field.exchange * squares / 2
 
 
 def _largest(u: Array) -> float:

@@ -7,28 +7,28 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from llgpipe.adaptivity.adapter import Adapter, Estimate
+from llgpipe.adaptivity.features import coarse_for, unseen_cells, witnesses_in
 from llgpipe.case import macromesh
-from llgpipe.case.problem import Stored
+from llgpipe.case.functions import unit_vectors
 from llgpipe.case.schema import Case
 from llgpipe.errors import located
 from llgpipe.fem.space import Space
 from llgpipe.formulas.features import Searchable, Witnesses
 from llgpipe.formulas.switches import levels
 from llgpipe.linalg.factor import Factorization
-from llgpipe.loading.datachecks import unit_vectors
-from llgpipe.loading.storedstate import read_stored
 from llgpipe.mesh.location import ROUNDING, locate
 from llgpipe.mesh.marking import mark_for_refinement
 from llgpipe.mesh.mesh import grid_points
 from llgpipe.mesh.piecewise import Piecewise
+from llgpipe.meshfiles.gridded import Gridded
 from llgpipe.physics.field import EffectiveField
 from llgpipe.physics.model import Model
-from llgpipe.simulation.adaptation import Adapter, Estimate
-from llgpipe.simulation.features import unseen_cells, witnesses_in
-from llgpipe.simulation.watch import Watch, coarse_for
 
 Array = np.ndarray
 Function = Callable[[Array], Array]
+StoredState = tuple[Gridded | Piecewise, Array]
+"""A state, and the shift from a point of the domain to its place in that state."""
 _JUMP = 0.05
 # A fixed mesh misses a stored state if it is off by this much somewhere.
 _MISSED = 0.2
@@ -36,12 +36,12 @@ _MISSED = 0.2
 
 @dataclass(frozen=True)
 class Start:
-    """Finds the first state of a run. What is doubtful about it goes to the watch."""
+    """Finds the first state of a run."""
 
     case: Case
     adapter: Adapter
     model: Model
-    watch: Watch
+    warn: Callable[[str], None]
 
     def from_formulas(self, space: Space, formulas: Searchable) -> tuple[Space, Array]:
         case, hidden = self.case, Witnesses.none(space.mesh.dimension)
@@ -55,7 +55,7 @@ class Start:
             unseen = unseen_cells(hidden, space, m)
             if not case.space.adapts:
                 if unseen.any():
-                    self.watch.note(coarse_for("initial state"))
+                    self.warn(coarse_for("initial state"))
                 break
             # No mesh resolves a jump, and it will be smoothed over about this length.
             divisible = space.mesh.diameters() > self.model.length * jumps.any()
@@ -67,16 +67,15 @@ class Start:
         if jumps.any():
             m = self._smoothed(space, m)
             if case.problem.stages[0].run:
-                self.watch.note(
+                self.warn(
                     f"The initial state jumps, so it was smoothed over {self.model.length:.2g} m, "
                     "and the motion depends on that. Give a smooth state, or relax it first."
                 )
         return space, m
 
-    def from_stored(self, space: Space, stored: Stored) -> tuple[Space, Array]:
+    def from_stored(self, space: Space, stored: StoredState) -> tuple[Space, Array]:
         """Refine where the stored state is missed, but no further than it was resolved itself."""
-        with located("problem.initial"):
-            state, shift = read_stored(stored, macromesh.bounds(self.case.problem.domain))
+        state, shift = stored
         settings, d = self.case.space, space.mesh.dimension
         function = functools.partial(_directions, lambda x: state((x[: len(shift)].T + shift).T))
         if isinstance(state, Piecewise):
@@ -108,7 +107,7 @@ class Start:
             errors = np.linalg.norm(ours / np.linalg.norm(ours, axis=0) - values, axis=0)
             if not settings.adapts:
                 if errors.max(initial=0) > _MISSED:
-                    self.watch.note(coarse_for("initial state"))
+                    self.warn(coarse_for("initial state"))
                 return space, m
             divisible, marked = np.zeros((2, space.cell_count), dtype=bool)
             divisible[cells[diameters[cells] > 1.01 * widths]] = True

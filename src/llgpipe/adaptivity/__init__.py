@@ -1,0 +1,1 @@
+"""Meshes that follow the solution, and the equation on each of them."""

@@ -1,0 +1,1 @@
+"""Relaxation to a minimum of the energy."""

@@ -1,0 +1,41 @@
+"""What the steps of a stage remember beside their past states. A checkpoint keeps it."""
+
+from dataclasses import dataclass
+
+LEAST_MOTION = 1e-3
+"""An error counts against a motion of at least this angle."""
+
+
+@dataclass
+class MotionState:
+    """Distances and errors of m are root mean squares."""
+
+    excursion: float = 0
+    """The largest distance from the state in which the stage began."""
+    time_error: float = 0
+    """The local errors so far, each grown or shrunk as the motion has since."""
+    time_error_peak: float = 0
+    earlier_time_error_share: float = 0
+    """The peak relative to the excursion, in the worst of the earlier stages."""
+    spatial_error: float = 0
+    """The size of what the mesh cannot resolve."""
+    inherited_error: float = 0
+    """The ρ that a rough initial state has handed down, which no mesh could lower."""
+    steps_to_settle: int = 0
+    """For how many more steps a change of mesh may disturb the estimates in time."""
+
+    def add_step(self, error: float, growth: float, excursion: float) -> None:
+        """Take a step's local error, and the factor by which earlier errors grew in it."""
+        self.excursion = max(self.excursion, excursion)
+        self.time_error = growth * self.time_error + error
+        self.time_error_peak = max(self.time_error_peak, self.time_error)
+
+    def begin_stage(self) -> None:
+        self.earlier_time_error_share = self.time_error_share
+        self.excursion = self.time_error = self.time_error_peak = 0
+
+    @property
+    def time_error_share(self) -> float:
+        """The largest error in time relative to the motion, over all stages so far."""
+        share = self.time_error_peak / (self.excursion + LEAST_MOTION)
+        return max(self.earlier_time_error_share, share)
