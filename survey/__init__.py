@@ -1,0 +1,1 @@
+"""Random ordinary cases, run at default settings and judged by finite differences."""

@@ -1,0 +1,1 @@
+"""A finite difference solver that shares no code with llgpipe."""
