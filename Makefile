@@ -2,7 +2,7 @@ PYTHON ?= python3
 CORES ?= all
 BIN := .venv/bin
 
-.PHONY: install quick paper beyond standards record test test-slurm test-wheel lint reference benchmark
+.PHONY: install quick paper beyond standards record test test-slurm test-wheel lint reference benchmark survey
 
 install: .venv/installed
 
@@ -47,3 +47,10 @@ reference: install
 
 benchmark: install
 	$(BIN)/python -m benchmarks $(ONLY)
+
+SEED ?= 1
+COUNT ?= 20
+PROCESSES ?= 1
+
+survey: install
+	$(BIN)/python -m survey --seed $(SEED) --count $(COUNT) --processes $(PROCESSES)

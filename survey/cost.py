@@ -1,0 +1,67 @@
+"""The cells that a case needs, and a model of its reference's CPU time.
+
+The model counts cells and steps and measures nothing, so the draw is the same on every machine.
+Its constants are fitted to references computed on one core of an AMD EPYC.
+"""
+
+import math
+
+from survey.case import Body, Relax, Run, Stage
+from survey.materials import shortest_length
+from survey.reference.constants import GAMMA, MU0
+from survey.reference.motion import STABLE_STEP
+from survey.references import GRIDS, TWINS
+
+# Seconds per cell for one velocity, without the stray field.
+_LOCAL_SECONDS = 22e-9
+# What the stray field adds to that, by dimension.
+_STRAY_SECONDS = {2: 80e-9, 3: 220e-9}
+# The interpreter's share of one velocity, in cells.
+_OVERHEAD_CELLS = 700
+# A step of the descent costs this many velocities.
+_DESCENT_STEP = 3
+# Steps of a relaxation per cell along the body's longest side.
+_STEPS_PER_CELL = 8
+# The case's cells along an axis, at least. The coarsest grid has twice as many.
+_FEWEST_CELLS = 2
+# A rim needs more cells than a straight edge, as it cuts them at random.
+_FEWEST_CELLS_OF_DISK = 12
+
+
+def largest_field(stages: tuple[Stage, ...]) -> float:
+    fields = []
+    for stage in stages:
+        fields += [stage.B] if isinstance(stage, Run | Relax) else [stage.start, stage.stop]
+    return max(math.hypot(*B) for B in fields)
+
+
+def finest_detail(body: Body, start_length: float, stages: tuple[Stage, ...]) -> float:
+    return min(shortest_length(body, largest_field(stages)), start_length, max(body.size) / 8)
+
+
+def cells_for(body: Body, coarsest_spacing: float) -> tuple[int, int, int]:
+    fewest = _FEWEST_CELLS_OF_DISK if body.shape == "disk" else _FEWEST_CELLS
+    spacing = coarsest_spacing * GRIDS[0].refinement
+    x, y, z = (max(math.ceil(size / spacing), fewest) for size in body.size)
+    return x, y, z if body.dimension == 3 else 1
+
+
+def reference_seconds(body: Body, stages: tuple[Stage, ...], cells: tuple[int, int, int]) -> float:
+    per_cell = _LOCAL_SECONDS + body.stray_field * _STRAY_SECONDS[body.dimension]
+    exchange = max(2 * material.A / material.Ms for material in body.materials)
+    seconds = 0.0
+    for variant in GRIDS + TWINS:
+        counts = [n * variant.refinement for n in cells[: body.dimension]]
+        laplacian = sum(
+            16 / 3 * (n / size) ** 2 for n, size in zip(counts, body.size, strict=False)
+        )
+        frequency = GAMMA * (exchange * laplacian + MU0 * body.material.Ms)
+        velocities = 0.0
+        for stage in stages:
+            if isinstance(stage, Run):
+                velocities += 4 * stage.duration * frequency / STABLE_STEP
+            else:
+                relaxations = 1 if isinstance(stage, Relax) else stage.count
+                velocities += relaxations * _DESCENT_STEP * _STEPS_PER_CELL * max(counts)
+        seconds += velocities * per_cell * (math.prod(counts) + _OVERHEAD_CELLS)
+    return seconds
