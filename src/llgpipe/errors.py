@@ -43,8 +43,11 @@ def shown(value: Any) -> str:
 def unknown(kind: str, word: str, known: Iterable[str]) -> str:
     """The cause for an unknown word, with the nearest known one."""
     choices = list(known)
-    near = difflib.get_close_matches(word.lower(), choices, n=1)
-    advice = f"did you mean {near[0]}?" if near else f"known are {', '.join(choices)}"
+    by_lower_case = {choice.lower(): choice for choice in choices}
+    near = difflib.get_close_matches(word.lower(), by_lower_case, n=1)
+    advice = (
+        f"did you mean {by_lower_case[near[0]]}?" if near else f"known are {', '.join(choices)}"
+    )
     return f"unknown {kind} {shown(word)}; {advice}"
 
 

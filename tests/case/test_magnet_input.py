@@ -75,9 +75,9 @@ def test_a_parameter_takes_the_name_of_a_unit():
 @pytest.mark.parametrize(
     ("old", "new", "key", "cause"),
     [
-        ("800 kA/m", "1 T", "problem.material.Ms", "T has the wrong dimension"),
-        ("-24.6 mT", "20 kA/m", "problem.stages[1].run.B[0]", "B = μ0 H is in T"),
-        ("-24.6 mT", "20*kA/m*sin(t/ns)", "problem.stages[1].run.B", "wrong dimension"),
+        ("800 kA/m", "1 J", "problem.material.Ms", "J has the wrong dimension"),
+        ("-24.6 mT", "20 kA", "problem.stages[1].run.B[0]", "takes T"),
+        ("-24.6 mT", "20*kA*sin(t/ns)", "problem.stages[1].run.B", "wrong dimension"),
         ("-24.6 mT", "5 mT if t < 1 ns else 5 nm", "problem.stages[1].run.B", "wrong dimension"),
         ("1 ns", "1 nm", "problem.stages[1].run.duration", "takes s"),
         ("500 nm", "500 nn", "problem.domain.box[0][1]", "unknown unit 'nn'"),

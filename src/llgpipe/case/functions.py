@@ -1,5 +1,6 @@
 """The data of a problem as functions: the equation of each stage, and the initial state."""
 
+import dataclasses
 import functools
 from dataclasses import dataclass
 from typing import Any
@@ -8,6 +9,7 @@ import numpy as np
 import sympy
 
 from llgpipe.case import macromesh
+from llgpipe.case.keyunits import KEY_UNITS
 from llgpipe.case.material import DEFAULTS
 from llgpipe.case.problem import Problem
 from llgpipe.case.section import Section
@@ -16,6 +18,7 @@ from llgpipe.errors import InputError, format_point, located
 from llgpipe.formulas.evaluation import Evaluator
 from llgpipe.formulas.features import Searchable
 from llgpipe.formulas.parser import T, X, Y, Z
+from llgpipe.formulas.si import SIReader
 from llgpipe.formulas.units import MU0
 from llgpipe.physics.equation import Equation, group_symbol
 from llgpipe.physics.terms import TERMS
@@ -31,6 +34,8 @@ class ProblemData:
     """None for a stored state."""
     exact: Searchable | None = None
     exact_gradient: Evaluator | None = None
+    doubts: tuple[str, ...] = ()
+    """Warnings about the units of the formulas."""
 
 
 @functools.lru_cache(maxsize=64)
@@ -51,10 +56,12 @@ def problem_data(problem: Problem) -> ProblemData:
     if problem.exact is None:
         is_formula = isinstance(problem.initial, tuple)
         initial = reader.read(problem.initial, "initial", steady=True) if is_formula else None
-        return ProblemData(equations, Searchable(initial) if initial else None)
+        start = Searchable(initial) if initial else None
+        return ProblemData(equations, start, doubts=tuple(reader.doubts))
     m = reader.read(problem.exact, "exact")
     exact, gradient = Searchable(m), sympy.Matrix(m).jacobian((X, Y, Z)[:dimension])
-    return ProblemData((equations[0].solved_by(m, dimension),), exact, exact, Evaluator(gradient))
+    equations = (equations[0].solved_by(m, dimension),)
+    return ProblemData(equations, exact, exact, Evaluator(gradient), tuple(reader.doubts))
 
 
 def unit_vectors(values: np.ndarray, points: np.ndarray) -> np.ndarray:
@@ -80,22 +87,50 @@ class Reader:
 
     problem: Problem
     dimension: int
+    doubts: list[str] = dataclasses.field(default_factory=list)
 
     def read(self, value: Any, key: str, steady: bool = False, condition: bool = False) -> Any:
         """The same structure of sections and tuples, with expressions for its formulas."""
         if isinstance(value, Section):
             return {name: self.read(part, f"{key}.{name}", steady) for name, part in value}
         if isinstance(value, tuple):
-            parts = tuple(self.read(part, f"{key}[{i}]") for i, part in enumerate(value))
+            has_unit = _last_name(key) in KEY_UNITS
+            keys = [key if has_unit else f"{key}[{i}]" for i in range(len(value))]
+            parts = tuple(map(self.read, value, keys))
             self._require_steady(sympy.Tuple(*parts), key, steady)
+            if self.problem.material and not has_unit:
+                self._check_direction(value, key)
             return parts
         if not isinstance(value, str):
             return value
         with located(key):
-            expression = self.problem.expression(value, condition)
+            expression = self._expression(value, key, condition)
         self._require_steady(expression, key, steady)
         # A plane domain lies in z = 0.
         return expression.subs(Z, 0) if self.dimension == 2 and expression.has(Z) else expression
+
+    def _expression(self, text: str, key: str, condition: bool) -> Any:
+        if not self.problem.material or key.startswith("parameters."):
+            # What is doubtful in a parameter shows in the formulas that use it.
+            return self.problem.expression(text, condition)
+        reader, name = SIReader(self.problem.parameters), _last_name(key)
+        found = (
+            reader.condition(text) if condition else reader.formula(text, KEY_UNITS.get(name), name)
+        )
+        self._note(reader.doubts, key)
+        return found
+
+    def _check_direction(self, value: tuple[Any, ...], key: str) -> None:
+        """Formulas of a vector without a unit get normalized."""
+        if value and all(isinstance(part, str) for part in value):
+            reader = SIReader(self.problem.parameters)
+            with located(key):
+                self._note(reader.check_direction(value), key)
+
+    def _note(self, doubts: list[str], key: str) -> None:
+        for doubt in doubts:
+            if (sentence := f"problem.{key}: {doubt}.") not in self.doubts:
+                self.doubts.append(sentence)
 
     def _require_steady(self, expression: sympy.Basic, key: str, steady: bool) -> None:
         if steady and expression.has(T):
@@ -129,6 +164,10 @@ class Reader:
             own = _given(self.read(region.material, f"regions.{name}.material", True))
             constants |= {key: _where(inside, own[key], constants[key]) for key in own}
         return constants
+
+
+def _last_name(key: str) -> str:
+    return key.rpartition(".")[2]
 
 
 def _given(section: dict[str, Any]) -> dict[str, Any]:

@@ -23,7 +23,7 @@ UNITS = {
 class Material(Section):
     """Constants in SI units. Each may be a formula in x, y, z."""
 
-    Ms: Annotated[str, In(UNITS["Ms"])] | None = None
+    Ms: Annotated[str, In(UNITS["Ms"], "Ms")] | None = None
     """The saturation magnetization in A/m. Required."""
     A: Annotated[str, In(UNITS["A"])] | None = None
     """The exchange stiffness in J/m. Required."""

@@ -16,7 +16,7 @@ from llgpipe.case.section import Positive, Section, to_list, validated
 from llgpipe.case.stages import Stage
 from llgpipe.errors import InputError, located, unknown
 from llgpipe.formulas.parser import check_parameter_name, parse_condition, parse_formula
-from llgpipe.formulas.units import FACTORS, with_products
+from llgpipe.formulas.si import SIReader
 
 _REPLACED = {
     "damping": "material.alpha",
@@ -171,11 +171,10 @@ class Problem(Section):
 
     def expression(self, text: str, condition: bool = False) -> sympy.Expr:
         """A formula of this problem, parsed. In an SI case it may hold units."""
-        parse, names = parse_condition if condition else parse_formula, self.parameters
         if not self.material:
-            return parse(text, names)
-        own = {name: with_products(formula, names) for name, formula in names.items()}
-        return parse(with_products(text, names), FACTORS | own)
+            return (parse_condition if condition else parse_formula)(text, self.parameters)
+        reader = SIReader(self.parameters)
+        return reader.condition(text) if condition else reader.formula(text)
 
     def used_parameters(self) -> list[str]:
         """The parameters that some formula names."""

@@ -13,23 +13,28 @@ from llgpipe.errors import InputError, shown
 from llgpipe.formulas.units import is_unit_alone, split_quantity, to_si
 
 
-def to_quantity(unit: str, value: Any) -> float:
+def to_quantity(unit: str, value: Any, key: str = "") -> float:
     """A number in the SI `unit`, from a bare one or from text such as `500 nm`."""
     if isinstance(value, str):
         _refuse_decimal_comma(value)
         if parts := split_quantity(value):
-            return to_number(to_si(*parts, unit))
+            return to_number(to_si(*parts, unit, key))
     return to_number(value)
 
 
-def to_formula(value: Any, unit: str | None = None) -> str:
+def to_formula(value: Any, unit: str | None = None, key: str = "") -> str:
     """Numbers get one spelling, so that `1e-5` and `1.0e-5` make one run."""
     if unit is not None and isinstance(value, str):
         _refuse_decimal_comma(value)
         parts = split_quantity(value)
         # `10 mT*sin(t/ns)` is a formula, whose units are checked with the problem's.
         if parts and is_unit_alone(parts[1]):
-            return repr(to_quantity(unit, value))
+            try:
+                return repr(to_quantity(unit, value, key))
+            except InputError:
+                # The A of `10 mT*A` may be a parameter.
+                if not re.search(r"[*/]\s*[TAJmsG]\b", parts[1]):
+                    raise
     try:
         return repr(to_number(value))
     except InputError as error:
@@ -56,12 +61,14 @@ class In:
     """Marks a number or a formula as having this SI unit."""
 
     unit: str
+    key: str = "H"
+    """Ms for a magnetization, whose Gaussian units differ from those of a field."""
 
     def __get_pydantic_core_schema__(self, source: Any, handler: GetCoreSchemaHandler) -> Any:
         convert = (
-            functools.partial(to_formula, unit=self.unit)
+            functools.partial(to_formula, unit=self.unit, key=self.key)
             if source is str
-            else functools.partial(to_quantity, self.unit)
+            else functools.partial(to_quantity, self.unit, key=self.key)
         )
         validator = BeforeValidator(lambda v: convert(v), json_schema_input_type=str | float)
         return validator.__get_pydantic_core_schema__(source, handler)

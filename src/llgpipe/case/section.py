@@ -8,6 +8,7 @@ from typing import Annotated, Any, Literal, Self, get_origin
 import pydantic
 from pydantic import BeforeValidator, Field
 
+from llgpipe.case.foreignkeys import foreign_key
 from llgpipe.case.yamlfile import DECIMAL_COMMA
 from llgpipe.errors import InputError, shown, unknown
 
@@ -67,7 +68,8 @@ class Section(pydantic.BaseModel):
             raise InputError(f"must be a mapping with keys from: {', '.join(cls.model_fields)}")
         for key in data:
             if key not in cls.model_fields:
-                raise InputError(unknown("key", str(key), cls.model_fields), key=str(key))
+                cause = foreign_key(str(key), cls.model_fields)
+                raise InputError(cause or unknown("key", str(key), cls.model_fields), str(key))
         return {key: cls._folded(key, value) for key, value in data.items() if value is not None}
 
     @classmethod

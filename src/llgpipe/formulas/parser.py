@@ -70,48 +70,85 @@ def check_parameter_name(name: str) -> None:
 
 def parse_formula(text: str, parameters: Mapping[str, str]) -> sympy.Expr:
     """The expression in x, y, z and t, with `parameters` written out."""
-    return _parse(text, parameters, False)
+    return parse_tree(syntax_tree(text), parameters, syntax_tree, {})
 
 
 def parse_condition(text: str, parameters: Mapping[str, str]) -> sympy.Basic:
     """The same for a comparison, or several joined by `and`, `or` and `not`."""
-    return _parse(text, parameters, True)
+    return parse_tree(syntax_tree(text), parameters, syntax_tree, {}, is_condition=True)
 
 
-def _parse(text: str, parameters: Mapping[str, str], is_condition: bool) -> Any:
+def check_length(text: str) -> None:
+    if len(text) > limits.FORMULA_CHARACTERS:
+        raise InputError(
+            f"the formula is longer than the limit of {limits.FORMULA_CHARACTERS:,} characters"
+        )
+
+
+def syntax_tree(text: str, rewritten: str | None = None) -> ast.expr:
+    """That of `text`, or of a `rewritten` form of it. Messages quote the text as it was typed."""
+    check_length(text)
+    if "#" in text:
+        raise InputError(f"{shown(text)} holds a #; put comments outside the quotes")
+    source = " ".join((rewritten or text).translate(_TYPOGRAPHY).split())
     try:
-        return _Parser(parameters).formula(text, is_condition)
+        with warnings.catch_warnings(action="ignore"):
+            return ast.parse(source, mode="eval").body
+    except (SyntaxError, ValueError, RecursionError, MemoryError):
+        raise InputError(
+            f"{shown(text)} is not a formula; check the brackets, and write products with *"
+        ) from None
+
+
+def parse_tree(
+    tree: ast.expr,
+    parameters: Mapping[str, str],
+    tree_of: Callable[[str], ast.expr],
+    factors: Mapping[ast.expr, float],
+    is_condition: bool = False,
+) -> Any:
+    """`tree_of` reads the text of a parameter. A node in `factors` is multiplied by its factor."""
+    parser = _Parser(parameters, tree_of, factors)
+    try:
+        return parser.condition(tree) if is_condition else parser.value(tree)
     except (ZeroDivisionError, OverflowError, TypeError):
-        raise InputError(f"{shown(text)} has a part with no finite real value") from None
+        raise InputError(f"{quoted(tree)} has a part with no finite real value") from None
+
+
+def written(node: ast.expr) -> str:
+    """A part of a formula as people write it."""
+    try:
+        text = ast.unparse(node)
+    except RecursionError:
+        return "…"
+    return text.replace(" ** ", "^").replace(" * ", "*").replace(" / ", "/")
+
+
+def quoted(node: ast.expr) -> str:
+    """The same for a message."""
+    return shown(written(node))
 
 
 class _Parser:
-    def __init__(self, parameters: Mapping[str, str]) -> None:
+    def __init__(
+        self,
+        parameters: Mapping[str, str],
+        tree_of: Callable[[str], ast.expr],
+        factors: Mapping[ast.expr, float],
+    ) -> None:
         self.parameters = parameters
+        self.tree_of = tree_of
+        self.factors = factors
         self.open: list[str] = []
         self.terms = 0
         self.depth = 0
-
-    def formula(self, text: str, is_condition: bool = False) -> Any:
-        if len(text) > limits.FORMULA_CHARACTERS:
-            raise InputError(
-                f"the formula is longer than the limit of {limits.FORMULA_CHARACTERS:,} characters"
-            )
-        if "#" in text:
-            raise InputError(f"{shown(text)} holds a #; put comments outside the quotes")
-        try:
-            with warnings.catch_warnings(action="ignore"):
-                tree = ast.parse(" ".join(text.translate(_TYPOGRAPHY).split()), mode="eval")
-        except (SyntaxError, ValueError, RecursionError, MemoryError):
-            raise InputError(
-                f"{shown(text)} is not a formula; check the brackets, and write products with *"
-            ) from None
-        return self._condition(tree.body) if is_condition else self.value(tree.body)
 
     def value(self, node: ast.expr) -> Any:
         self.depth += 1
         self._count(1)
         result = self._value(node)
+        if node in self.factors:
+            result *= sympy.Float(self.factors[node], 17)
         self.depth -= 1
         if result.is_number:
             # Folding constants in floating point keeps 9^9^9 from being computed exactly.
@@ -142,13 +179,13 @@ class _Parser:
                 return _ARITHMETIC[type(op)](self.value(operand))
             case ast.IfExp(test, yes, no) | ast.Call(ast.Name("where"), [test, yes, no], []):
                 return sympy.Piecewise(
-                    (self.value(yes), self._condition(test)), (self.value(no), True)
+                    (self.value(yes), self.condition(test)), (self.value(no), True)
                 )
             case ast.Call(ast.Name(name), arguments, []):
                 return self._call(name, arguments)
             case ast.Tuple():
                 raise InputError("a comma outside a function: write decimals with a point")
-        raise InputError(f"{shown(ast.unparse(node))} is not allowed in a formula")
+        raise InputError(f"{quoted(node)} is not allowed in a formula")
 
     def _sum(self, node: ast.expr) -> Any:
         """Walk a long sum in a loop, so that its length does not count as nesting."""
@@ -165,11 +202,12 @@ class _Parser:
         if name == "e" and name not in self.parameters:
             return _EULER
         if name not in self.parameters:
-            raise InputError(unknown("name", name, [*_NAMES, *self.parameters]))
+            known = [*_NAMES, *filter(str.isidentifier, self.parameters)]
+            raise InputError(unknown("name", name, known))
         if name in self.open:
             raise InputError(f"the parameter {name} is defined by itself")
         self.open.append(name)
-        result = self.formula(self.parameters[name])
+        result = self.value(self.tree_of(self.parameters[name]))
         self.open.pop()
         return result
 
@@ -187,7 +225,7 @@ class _Parser:
             self._count(2 * (self.terms - before))
         return function(*values)
 
-    def _condition(self, node: ast.expr) -> Any:
+    def condition(self, node: ast.expr) -> Any:
         self.depth += 1
         self._count(1)
         match node:
@@ -198,10 +236,10 @@ class _Parser:
                 )
             case ast.BoolOp(op, parts):
                 join = sympy.And if isinstance(op, ast.And) else sympy.Or
-                result = join(*map(self._condition, parts))
+                result = join(*map(self.condition, parts))
             case ast.UnaryOp(ast.Not(), operand):
-                result = sympy.Not(self._condition(operand))
+                result = sympy.Not(self.condition(operand))
             case _:
-                raise InputError(f"{shown(ast.unparse(node))} is not a comparison by <, <=, >, >=")
+                raise InputError(f"{quoted(node)} is not a comparison by <, <=, >, >=")
         self.depth -= 1
         return result

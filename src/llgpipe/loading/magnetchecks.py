@@ -1,4 +1,4 @@
-"""Check the constants of an SI case: their units, their signs, and whether they look like slips."""
+"""Check the constants of an SI case: their signs, and whether they look like slips."""
 
 from collections.abc import Iterator
 from typing import Any
@@ -6,16 +6,15 @@ from typing import Any
 import numpy as np
 
 from llgpipe.case import macromesh
-from llgpipe.case.functions import Reader
-from llgpipe.case.material import UNITS
+from llgpipe.case.functions import Reader, problem_data
+from llgpipe.case.keyunits import KEY_UNITS
 from llgpipe.case.problem import Problem
 from llgpipe.case.section import Section
 from llgpipe.errors import InputError, located, unknown
 from llgpipe.formulas.evaluation import Evaluator
-from llgpipe.formulas.units import MU0, check_dimension
+from llgpipe.formulas.units import BOHR_MAGNETON, HBAR, MU0
 
-_UNITS = UNITS | {"B": "T", "H": "A/m", "u": "m/s", "J": "A/m²", "beta": "", "P": "", "Lambda": ""}
-_UNITS |= {"duration": "s", "thickness": "m", "size": "m"}
+_UNITS = KEY_UNITS | {"size": "m"}
 _POSITIVE = ("Ms", "A", "gamma0", "Lambda")
 _AXES = ("Ku_axis", "Kc_axes", "direction")
 # The sizes that real magnets and experiments have, with a wide margin.
@@ -38,6 +37,8 @@ _USUAL = {
     "P": (0, 1),
 }
 _FILM_LENGTHS = 5
+# The g-factors of ferromagnets lie near 2.
+_G_FACTORS = (1.5, 3)
 
 
 def check_magnet(problem: Problem, points: np.ndarray) -> list[str]:
@@ -56,11 +57,6 @@ def check_magnet(problem: Problem, points: np.ndarray) -> list[str]:
     size = float(np.ptp(macromesh.bounds(domain), axis=1).max())
     sizes = {("domain", "size"): size, ("domain.thickness", "thickness"): domain.thickness or 0}
     for key, name, value, duration in _entries(problem):
-        with located(key):
-            for text in _flat(value) if name in _UNITS else ():
-                if isinstance(text, str):
-                    reader.read(text, "")
-                    check_dimension(text, problem.parameters, _UNITS[name])
         is_regional = key.startswith("regions")
         values = _sample(reader.read(value, key), points, duration, is_regional)
         with located(key):
@@ -72,6 +68,7 @@ def check_magnet(problem: Problem, points: np.ndarray) -> list[str]:
         for (key, name), value in sizes.items()
         if value and name in _USUAL and not _USUAL[name][0] <= value <= _USUAL[name][1]
     ]
+    found += _turns_mistaken(sizes)
     stiffness, saturation = (sizes[f"material.{name}", name] for name in ("A", "Ms"))
     length = (2 * stiffness / MU0) ** 0.5 / saturation
     if not found and problem.stray_field and (domain.thickness or 0) > _FILM_LENGTHS * length:
@@ -79,6 +76,20 @@ def check_magnet(problem: Problem, points: np.ndarray) -> list[str]:
             f"The film is {(domain.thickness or 0) / length:.0f} exchange lengths thick, so m may "
             "vary across it. Give it as a 3D domain."
         )
+    return [*problem_data(problem).doubts, *found]
+
+
+def _turns_mistaken(sizes: dict[tuple[str, str], float]) -> list[str]:
+    """Warnings of a γ0 that would be that of a usual g-factor with 2π more or less."""
+    found = []
+    for (key, name), value in sizes.items():
+        g = value * HBAR / (MU0 * BOHR_MAGNETON)
+        for factor, word in ((2 * np.pi, "small"), (1 / (2 * np.pi), "large")):
+            if name == "gamma0" and _G_FACTORS[0] < g * factor < _G_FACTORS[1]:
+                found.append(
+                    f"problem.{key} is {value:.3g} {_UNITS[name]}, which looks 2π too {word}. "
+                    "It is μ0 γ with γ in rad/(s·T), as in mu0*2*pi*28 GHz/T."
+                )
     return found
 
 
