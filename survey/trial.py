@@ -7,8 +7,11 @@ import json
 import os
 import signal
 import tempfile
+import time
 from dataclasses import dataclass, field
 from typing import IO, Any
+
+from numba.core import event
 
 import llgpipe
 from survey.case import Body, Case, Material, Pulse, Region, Relax, Run, Slonczewski, ZhangLi
@@ -32,6 +35,27 @@ class Trial:
     seconds: float = 0.0
 
 
+class _FreeCompiling(event.Listener):
+    """Halts the budget's timer while Numba compiles or loads a kernel that the warm-up missed."""
+
+    def __init__(self, log: IO[str]) -> None:
+        self.log = log
+        self.depth = 0
+
+    def on_start(self, _: event.Event) -> None:
+        if self.depth == 0:
+            self.remaining = signal.setitimer(signal.ITIMER_PROF, 0)[0]
+            self.began = time.process_time()
+        self.depth += 1
+
+    def on_end(self, _: event.Event) -> None:
+        self.depth -= 1
+        if self.depth == 0:
+            line = {"compiling": time.process_time() - self.began}
+            print(json.dumps(line), file=self.log, flush=True)
+            signal.setitimer(signal.ITIMER_PROF, self.remaining)
+
+
 def attempt(case: Case, budget: float) -> Trial:
     warm_up()
     with tempfile.TemporaryFile("w+") as log:
@@ -41,6 +65,7 @@ def attempt(case: Case, budget: float) -> Trial:
                 # The signal's default action ends the process even within compiled code.
                 signal.signal(signal.SIGPROF, signal.SIG_DFL)
                 signal.setitimer(signal.ITIMER_PROF, budget)
+                event.register("numba:compiler_lock", _FreeCompiling(log))
                 _simulate(case, log)
             finally:
                 os._exit(0)
@@ -53,6 +78,7 @@ def attempt(case: Case, budget: float) -> Trial:
         trial.samples += line.get("samples", [])
         trial.warnings = line.get("warnings", trial.warnings)
         trial.error = line.get("error", "")
+        trial.seconds -= line.get("compiling", 0.0)
     code = os.waitstatus_to_exitcode(status)
     trial.is_over_budget = code == -signal.SIGPROF
     if not trial.is_over_budget and not (lines and "error" in lines[-1]):
