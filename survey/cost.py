@@ -1,7 +1,8 @@
 """The cells that a case needs, and a model of its reference's CPU time.
 
 The model counts cells and steps and measures nothing, so the draw is the same on every machine.
-Its constants are fitted to references computed on one core of an AMD EPYC.
+Its constants are measured on one core of an AMD EPYC. Runs take 0.5 to 2 times what it says, and
+relaxations 0.05 to 1.5 times.
 """
 
 import math
@@ -52,9 +53,9 @@ def reference_seconds(body: Body, stages: tuple[Stage, ...], cells: tuple[int, i
     seconds = 0.0
     for variant in GRIDS + TWINS:
         counts = [n * variant.refinement for n in cells[: body.dimension]]
-        laplacian = sum(
-            16 / 3 * (n / size) ** 2 for n, size in zip(counts, body.size, strict=False)
-        )
+        spacings = [size / n for size, n in zip(body.size, counts, strict=False)]
+        # The largest eigenvalue of the second difference of fourth order is 16/3h².
+        laplacian = sum(16 / (3 * h**2) for h in spacings)
         frequency = GAMMA * (exchange * laplacian + MU0 * body.material.Ms)
         velocities = 0.0
         for stage in stages:
