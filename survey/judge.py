@@ -59,7 +59,8 @@ def judge(case: Case, expected: Expectation, trial: Trial, twin: Trial | None = 
     worst = max(deviations)
 
     error = trial.error or (f"turned: {twin.error}" if twin and twin.error else "")
-    if not error and not trial.is_over_budget and np.isnan(values["m"][1:]).any():
+    has_gaps = any(np.isnan(table[1:]).any() for table in values.values())
+    if has_gaps and not error and not trial.is_over_budget:
         error = "rows of the result are missing, or not numbers"
     doubt = next((doubt for doubt in expected.doubts if doubt), "")
     if error:
@@ -134,7 +135,7 @@ def _energy_rises(case: Case, expected: Expectation, trial: Trial) -> list[Devia
             continue
         energies = np.array([row["energy"] for row in trial.records if row["stage"] == number])
         if len(energies):
-            rise = (energies - np.minimum.accumulate(energies)).max()
+            rise = np.nan_to_num(energies - np.minimum.accumulate(energies)).max()
             bound = expected.quantities["energy"].bound[expected.stages == number].max()
             detail = f"by {rise:.3g} J in stage {number}"
             deviations.append(Deviation(float(rise / bound), "energy rises", detail))
