@@ -33,12 +33,19 @@ class Motion:
         if run.pulse:
             self.pulse = np.outer(run.pulse.B, grid.evaluate(run.pulse.profile))
         if run.zhang_li:
-            # Central differences: of fourth order in inner cells, and one-sided at a boundary.
+            # Central differences: of fourth order within a material, and one-sided at a boundary.
             ahead = grid.faces
             behind = np.array([grid.preceding(faces, axis) for axis, faces in enumerate(ahead)])
             speed = (np.array(run.zhang_li.u) / grid.spacing / GAMMA)[: len(ahead), None]
             weight = speed / np.where(ahead + behind > 0, ahead + behind, 1)
-            first, second = weight * (1 + grid.is_inner / 3), -weight * grid.is_inner / 6
+            has_second_neighbours = np.array(
+                [
+                    grid.preceding(is_inner, axis) & grid.following(is_inner, axis)
+                    for axis, is_inner in enumerate(grid.is_inner)
+                ]
+            )
+            first = weight * (1 + has_second_neighbours / 3)
+            second = -weight * has_second_neighbours / 6
             self.ahead = np.concatenate([ahead * first, second])
             self.behind = np.concatenate([behind * first, second])
         if current := run.slonczewski:

@@ -47,6 +47,17 @@ def test_speed_of_a_wall(run, speed):
     assert mz * 60 * NM / run.duration == pytest.approx(speed, rel=1e-3)
 
 
+@pytest.mark.parametrize("axis", range(3))
+def test_a_current_carries_a_wave_up_to_the_edges(axis):
+    """Without damping and with negligible exchange, ∂ₜm = −(u·∇)m."""
+    body = Body("block", (40 * NM,) * 3, Material(Ms=1e6, A=1e-20, alpha=0), stray_field=False)
+    angle = f"sin(pi*{'xyz'[axis]}/(40*nm))"
+    run = Run(1e-14, 1, zhang_li=ZhangLi(tuple(100 * np.eye(3)[axis]), 0))
+    cells = tuple(np.roll((8, 2, 2), axis))
+    m = limit(Case(body, (f"sin({angle})", "0", f"cos({angle})"), (run,), cells), "m")
+    assert (m[1, 0] - m[0, 0]) / 1e-14 == pytest.approx(-100 * 2 * math.sin(1) / (40 * NM), 1e-3)
+
+
 @pytest.mark.parametrize(("key", "tilt"), [("D_interface", (1, 0)), ("D_bulk", (0, -1))])
 def test_tilt_at_an_edge(key, tilt):
     """Far from the corners, the edge layer is the tail of a wall, with sin θ = D Δ/2A."""
