@@ -1,14 +1,14 @@
 """The cells that a case needs, and a model of its reference's CPU time.
 
 The model counts cells and steps and measures nothing, so the draw is the same on every machine.
-Its constants are measured on one core of an AMD EPYC. Runs take 0.5 to 2 times what it says, and
-relaxations 0.05 to 1.5 times.
+Its constants are measured on one core of an AMD EPYC. Runs take 0.5 to 4 times what it says, and
+relaxations 0.1 to 3 times.
 """
 
 import math
 
 from survey.case import Body, Relax, Run, Stage
-from survey.materials import shortest_length
+from survey.materials import shortest_length, switching_field
 from survey.reference.constants import GAMMA, MU0
 from survey.reference.motion import STABLE_STEP
 from survey.references import GRIDS, TWINS
@@ -23,6 +23,9 @@ _OVERHEAD_CELLS = 700
 _DESCENT_STEP = 3
 # Steps of a relaxation per cell along the body's longest side.
 _STEPS_PER_CELL = 8
+# And at least so many per root of the stiffest field over the switching field, which is what counts
+# in a small soft body.
+_STEPS_PER_ROOT_OF_CONDITION = 6
 # The case's cells along an axis, at least. The coarsest grid has twice as many.
 _FEWEST_CELLS = 2
 # A rim needs more cells than a straight edge, as it cuts them at random.
@@ -63,6 +66,8 @@ def reference_seconds(body: Body, stages: tuple[Stage, ...], cells: tuple[int, i
                 velocities += 4 * stage.duration * frequency / STABLE_STEP
             else:
                 relaxations = 1 if isinstance(stage, Relax) else stage.count
-                velocities += relaxations * _DESCENT_STEP * _STEPS_PER_CELL * max(counts)
+                root = math.sqrt(frequency / (GAMMA * switching_field(body)))
+                steps = max(_STEPS_PER_CELL * max(counts), _STEPS_PER_ROOT_OF_CONDITION * root)
+                velocities += relaxations * _DESCENT_STEP * steps
         seconds += velocities * per_cell * (math.prod(counts) + _OVERHEAD_CELLS)
     return seconds

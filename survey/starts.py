@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from survey.case import Body, Vector
-from survey.chance import Chance, nm, scaled
+from survey.chance import Chance, nm, rounded, scaled
 from survey.materials import effective_anisotropy, stray_energy
 
 Z: Vector = (0.0, 0.0, 1.0)
@@ -146,8 +146,8 @@ def wave(chance: Chance, body: Body) -> Start:
         wavenumber = 1.3 * math.tau / wavelength
         shape = f"cos(2*pi*{s}/{nm(wavelength)})*exp(-({s}/{nm(wavelength)})**2)"
     formulas = _combined((axis, "1"), (scaled(_across(axis), amplitude), shape))
-    x, y, z = (chance.uniform(-0.3, 0.3) * size for size in body.size)
-    probe = scaled((x, y, z if body.dimension == 3 else 0))
+    x, y, z = (rounded(chance.uniform(-0.3, 0.3) * size) for size in body.size)
+    probe = (x, y, z if body.dimension == 3 else 0.0)
     # Errors of phase add up over the periods, so a wave needs finer cells than a wall of 1/k.
     return Start("wave", formulas, axis, 0.3 / wavenumber, None, wavenumber, amplitude, probe)
 

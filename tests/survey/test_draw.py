@@ -39,13 +39,16 @@ def test_llgpipe_takes_the_cases_and_they_leave_the_numerics_to_it(cases):
         assert len(llgpipe.load_case(mapping).problem.stages) == len(case.stages)
 
 
+def test_probes_lie_off_the_centre_where_many_waves_have_a_node(cases):
+    probes = [np.abs(case.probe[:2]) / case.body.size[:2] for case in cases if case.probe]
+    assert 0 < np.min(probes) < np.max(probes) < 0.35
+
+
 def test_the_reference_moves_a_turned_case_alike(cases):
     for case in cases:
         if not isinstance(case.stages[-1], Run):
             continue
         brief = replace(case, stages=(replace(case.stages[-1], duration=2e-13, samples=1),))
         plain, other = (solve(version, Variant(1)).rows[-1] for version in (brief, turned(brief)))
-        # The areas of a disk's cut cells are summed along x, and right to 1e-3 of a cell.
-        error = 1e-4 if case.body.shape == "disk" else 1e-6
-        assert turned_back(np.array([other.m]))[0] == pytest.approx(plain.m, abs=error)
-        assert np.allclose(other.energies, plain.energies, 0, error * np.abs(plain.energies).sum())
+        assert turned_back(np.array([other.m]))[0] == pytest.approx(plain.m, abs=1e-6)
+        assert np.allclose(other.energies, plain.energies, 0, 1e-6 * np.abs(plain.energies).sum())
