@@ -126,6 +126,12 @@ def parser() -> argparse.ArgumentParser:
     export.add_argument(
         "--cell", metavar="SIZE", help="the grid's cell, such as '2 nm'; else it suits the mesh"
     )
+    export.add_argument(
+        "--field",
+        choices=("m", "M"),
+        default="m",
+        help="the unit vector m (the default), or M = Ms m in A/m, as Ubermag and OOMMF expect",
+    )
     export.set_defaults(action=_export)
 
     job = commands.add_parser(
@@ -223,7 +229,7 @@ def _record(arguments: argparse.Namespace) -> None:
 def _export(arguments: argparse.Namespace) -> None:
     from llgpipe.storage.export import export_run
 
-    files = export_run(arguments.folder, arguments.out, arguments.cell)
+    files = export_run(arguments.folder, arguments.out, arguments.cell, arguments.field)
     print(f"{len(files)} OVF file(s) in {files[0].parent}")
 
 

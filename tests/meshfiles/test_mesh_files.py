@@ -7,7 +7,7 @@ from netgen.geom2d import unit_square
 
 import llgpipe
 from llgpipe.analysis.study import fit_rate
-from llgpipe.case.macromesh import macro_mesh
+from llgpipe.case.macromesh import groups, macro_mesh
 
 
 def write(path, points, cells, kind="triangle", version="2.2", binary=False):
@@ -88,4 +88,36 @@ def test_a_truncated_file_is_refused(tmp_path, name, share):
         unit_square.GenerateMesh(maxh=0.1).Save(str(path))
     path.write_bytes(path.read_bytes()[: int(share * path.stat().st_size)])
     with pytest.raises(llgpipe.InputError, match=name):
+        llgpipe.load_case({"problem": on(path)})
+
+
+SECTIONS = {
+    "2.2": """$Nodes\n3\n1 0 0 0\n2 1 0 0\n3 1 1 0\n$EndNodes
+$Elements\n1\n1 2 2 1 1 1 2 3\n$EndElements
+$Nodes\n1\n4 0 1 0\n$EndNodes
+$Elements\n1\n2 2 2 2 2 1 3 4\n$EndElements
+""",
+    "4.1": """$Entities\n0 0 1 0\n1 0 0 0 1 1 0 1 1 0\n$EndEntities
+$Nodes\n1 3 1 3\n2 1 0 3\n1\n2\n3\n0 0 0\n1 0 0\n1 1 0\n$EndNodes
+$Elements\n1 1 1 1\n2 1 2 1\n1 1 2 3\n$EndElements
+$Entities\n0 0 1 0\n2 0 0 0 1 1 0 1 2 0\n$EndEntities
+$Nodes\n1 1 4 4\n2 2 0 1\n4\n0 1 0\n$EndNodes
+$Elements\n1 1 2 2\n2 2 2 1\n2 1 3 4\n$EndElements
+""",
+}
+
+
+@pytest.mark.parametrize("version", SECTIONS)
+def test_gmsh_sections_may_repeat(tmp_path, version):
+    head = f"$MeshFormat\n{version} 0 8\n$EndMeshFormat\n$Comments\n$Nodes\n$EndComments\n"
+    for number, name in enumerate("ab", 1):
+        head += f'$PhysicalNames\n1\n2 {number} "{name}"\n$EndPhysicalNames\n'
+    path = tmp_path / "two.msh"
+    path.write_text(head + SECTIONS[version])
+    found = groups(llgpipe.load_case({"problem": on(path)}).problem.domain)
+    assert [found[name].tolist() for name in "ab"] == [[True, False], [False, True]]
+    path.write_text(
+        head + SECTIONS[version].replace("\n4 0 1", "\n3 0 1").replace("\n4\n", "\n3\n")
+    )
+    with pytest.raises(llgpipe.InputError, match="one node number to two points"):
         llgpipe.load_case({"problem": on(path)})

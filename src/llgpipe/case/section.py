@@ -9,6 +9,7 @@ import pydantic
 from pydantic import BeforeValidator, Field
 
 from llgpipe.case.foreignkeys import foreign_key
+from llgpipe.case.pythonvalues import plain_values
 from llgpipe.case.yamlfile import DECIMAL_COMMA
 from llgpipe.errors import InputError, shown, unknown
 
@@ -93,7 +94,7 @@ class Section(pydantic.BaseModel):
     def parse(cls, data: Any) -> Self:
         """Validate `data`, or raise an InputError for its first fault."""
         try:
-            return cls.model_validate(data)
+            return cls.model_validate(plain_values(data))
         except pydantic.ValidationError as error:
             raise _explain(error.errors()[0]) from None
 

@@ -6,6 +6,8 @@ import itertools
 import ngsolve
 import numpy as np
 
+from llgpipe.mesh.subcells import subcells
+
 
 class Element:
     """P_p on the unit simplex with equispaced nodes, or Q_p on the square with Gauss–Lobatto nodes.
@@ -65,18 +67,7 @@ class Element:
     @functools.cached_property
     def subcells(self) -> np.ndarray:
         """Linear cells between the nodes that tile the element, for drawing."""
-        p, d = self.degree, self.dimension
-        number = {tuple(index): i for i, index in enumerate(self.lattice)}
-        origins = np.array(list(itertools.product(range(p), repeat=d)))
-        if not self.simplex:
-            corners = origins[:, None] + np.array([[0, 0], [1, 0], [1, 1], [0, 1]])
-        else:
-            # In partial sums of the indices, the simplex is one of the d! that make up a cube.
-            paths = [np.cumsum([[0] * d, *steps], 0) for steps in itertools.permutations(np.eye(d))]
-            sums = (origins[:, None, None] + np.array(paths, dtype=int)).reshape(-1, d + 1, d)
-            corners = np.diff(sums, axis=2, prepend=0)
-            corners = corners[(corners >= 0).all(axis=(1, 2))]
-        return np.array([[number[tuple(corner)] for corner in cell] for cell in corners])
+        return subcells(self.lattice, self.simplex)
 
 
 reference_element = functools.cache(Element)

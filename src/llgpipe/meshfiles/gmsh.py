@@ -5,6 +5,7 @@ meshio fails on ordinary exports, and the gmsh package needs OpenGL and X11 to b
 
 import re
 from collections import defaultdict
+from collections.abc import Iterator
 
 import numpy as np
 
@@ -26,6 +27,7 @@ _OTHERS = {
 }
 _EXPORT = "export it with Mesh.MshFileVersion = 4.1"
 _WHOLE = "export it with Mesh.PartitionSplitMeshFiles = 0"
+_SECTION = re.compile(rb"\$(\w+)[ \t\r]*\n")
 
 Groups = dict[tuple[int, int], tuple[int, ...]]
 
@@ -36,7 +38,9 @@ def parse_gmsh(raw: bytes) -> Parsed:
     warnings = []
     if file.version < 4:
         tags, points = _nodes_2(file)
-        blocks, partitions = _elements_2(file)
+        found = [_elements_2(file, *section) for section in file.counted("Elements")]
+        blocks = [block for some, _ in found for block in some]
+        partitions = {partition for _, some in found for partition in some}
         if len(partitions) == 1:
             warnings.append(f"holds one partition only; if there are more, {_WHOLE}")
     else:
@@ -49,11 +53,16 @@ def parse_gmsh(raw: bytes) -> Parsed:
         saved = {key for key in parts if key[0] == top and (parts[key] or not any(parts.values()))}
         if saved - meshed:
             raise InputError(f"lacks some of its partitions; {_WHOLE}")
+    if len(tags) and not file.sections("Elements"):
+        raise ValueError("the elements are missing")
     order = np.argsort(tags)
+    repeated = np.diff(tags[order]) == 0
+    if np.diff(points[order], axis=0)[repeated].any():
+        raise InputError("gives one node number to two points; merge the meshes in Gmsh")
     for block in blocks:
         index = order[np.searchsorted(tags, block.nodes, sorter=order).clip(max=len(tags) - 1)]
         block.nodes[:] = np.where(tags[index] == block.nodes, index, -1)
-    listed = re.findall(rb'(\d)\s+(\d+)\s+"(.*)"', file.section("PhysicalNames") or b"")
+    listed = re.findall(rb'(\d)\s+(\d+)\s+"(.*)"', b"\n".join(file.sections("PhysicalNames")))
     names = {(int(d), int(number)): decode_name(name) for d, number, name in listed}
     blocks = [block for block in blocks if len(block.nodes)]
     return Parsed(points, blocks, names, any(d == 3 for d, _ in groups), warnings)
@@ -98,7 +107,6 @@ class _Numbers:
 
 class _File:
     def __init__(self, raw: bytes) -> None:
-        self.raw = raw
         header = re.search(rb"\$MeshFormat\s+([\d.]+)\s+([01])\s+([48])\r?\n(.{4})", raw, re.DOTALL)
         if header is None:
             raise InputError(f"is not a readable mesh: it has no $MeshFormat; {_EXPORT}")
@@ -108,20 +116,33 @@ class _File:
             raise InputError(f"has Gmsh's format {self.version:g}; {_EXPORT}")
         if self.binary and header[4] != b"\1\0\0\0":
             raise InputError("is binary with another byte order; export it with Mesh.Binary = 0")
+        self._sections = _split(raw)
 
-    def section(self, name: str) -> bytes | None:
-        start = re.search(rf"\${name}[ \r]*\n".encode(), self.raw)
-        if start is None:
-            return None
-        return self.raw[start.end() : self.raw.index(f"$End{name}".encode(), start.end())]
+    def sections(self, name: str) -> list[bytes]:
+        """The format lets a section come any number of times."""
+        return self._sections.get(name.encode(), [])
 
-    def numbers(self, name: str) -> _Numbers:
-        return _Numbers(self.section(name) or b"", self.binary, self.size)
+    def numbers(self, name: str) -> list[_Numbers]:
+        return [_Numbers(section, self.binary, self.size) for section in self.sections(name)]
 
-    def counted(self, name: str) -> tuple[int, _Numbers]:
-        """A section of format 2, which starts with a count in text."""
-        count, _, rest = (self.section(name) or b"").partition(b"\n")
-        return int(count), _Numbers(rest, self.binary, self.size)
+    def counted(self, name: str) -> list[tuple[int, _Numbers]]:
+        """Sections of format 2, which start with a count in text."""
+        parts = (section.partition(b"\n") for section in self.sections(name))
+        return [(int(count), _Numbers(rest, self.binary, self.size)) for count, _, rest in parts]
+
+
+def _split(raw: bytes) -> dict[bytes, list[bytes]]:
+    """The sections by name. One is read to its end, so that a comment may quote another."""
+    sections, position = defaultdict(list), 0
+    while start := _SECTION.search(raw, position):
+        end = raw.find(b"$End" + start[1], start.end())
+        if end < 0 and start[1].endswith((b"Nodes", b"Elements", b"Entities", b"Names")):
+            raise ValueError("a section has no end")
+        if end < 0:
+            break
+        sections[start[1]].append(raw[start.end() : end])
+        position = end + 1
+    return sections
 
 
 def _simplex(kind: int) -> tuple[int, int]:
@@ -141,23 +162,25 @@ def _simplex(kind: int) -> tuple[int, int]:
     )
 
 
-def _nodes_2(file: _File) -> tuple[np.ndarray, np.ndarray]:
-    if file.section("ParametricNodes") is None:
-        count, numbers = file.counted("Nodes")
-        return numbers.tagged(count, 3)
-    count, numbers = file.counted("ParametricNodes")
-    rows = []
-    for _ in range(count):
-        rows.append(numbers.tagged(1, 3))
-        dimension, _ = numbers.ints(2)
-        numbers.take(dimension % 3, "f8")
-    tags, points = map(np.concatenate, zip(*rows, strict=True))
+def _joined(rows: list[tuple[np.ndarray, np.ndarray]]) -> tuple[np.ndarray, np.ndarray]:
+    """The tags and the points of several blocks of nodes."""
+    none = np.empty(0, dtype=np.int64), np.empty((0, 3))
+    tags, points = map(np.concatenate, zip(none, *rows, strict=True))
     return tags, points
 
 
-def _elements_2(file: _File) -> tuple[list[Block], set[int]]:
-    """The elements, and the partitions that they name."""
-    count, numbers = file.counted("Elements")
+def _nodes_2(file: _File) -> tuple[np.ndarray, np.ndarray]:
+    rows = [numbers.tagged(count, 3) for count, numbers in file.counted("Nodes")]
+    for count, numbers in file.counted("ParametricNodes"):
+        for _ in range(count):
+            rows.append(numbers.tagged(1, 3))
+            dimension, _ = numbers.ints(2)
+            numbers.take(dimension % 3, "f8")
+    return _joined(rows)
+
+
+def _elements_2(file: _File, count: int, numbers: _Numbers) -> tuple[list[Block], set[int]]:
+    """The elements of a section, and the partitions that they name."""
     total = len(numbers.raw) // 4 if numbers.text is None else len(numbers.text)
     values, at, left = numbers.ints(total), 0, 0
     alike, partitions = defaultdict(list), set()
@@ -184,9 +207,13 @@ def _elements_2(file: _File) -> tuple[list[Block], set[int]]:
 
 def _entities(file: _File, name: str) -> Groups:
     """The physical groups of each entity, by its dimension and tag."""
-    if file.section(name) is None:
-        return {}
-    numbers, partitioned = file.numbers(name), name != "Entities"
+    groups: Groups = {}
+    for numbers in file.numbers(name):
+        groups |= _entities_of(file, numbers, partitioned=name != "Entities")
+    return groups
+
+
+def _entities_of(file: _File, numbers: _Numbers, partitioned: bool) -> Groups:
     if partitioned:
         numbers.ints(2 * numbers.sizes(2)[1])
     groups = {}
@@ -202,29 +229,29 @@ def _entities(file: _File, name: str) -> Groups:
     return groups
 
 
+def _blocks_4(file: _File, name: str) -> Iterator[tuple[_Numbers, list[int], int]]:
+    """For each block of these sections: the numbers to read it from, its head and its count."""
+    for numbers in file.numbers(name):
+        for _ in range(numbers.sizes(2 if file.version == 4 else 4)[0]):
+            yield numbers, numbers.ints(3), numbers.sizes(1)[0]
+
+
 def _nodes_4(file: _File) -> tuple[np.ndarray, np.ndarray]:
-    numbers, old = file.numbers("Nodes"), file.version == 4
-    rows = [(np.empty(0, dtype=np.int64), np.empty((0, 3)))]
-    for _ in range(numbers.sizes(2 if old else 4)[0]):
-        head, (count,) = numbers.ints(3), numbers.sizes(1)
+    rows, old = [], file.version == 4
+    for numbers, head, count in _blocks_4(file, "Nodes"):
         width = 3 + head[2] * head[old]
         if old:
             rows.append(numbers.tagged(count, width))
         else:
             tags = numbers.take(count, numbers.size)
             rows.append((tags, numbers.take(count * width, "f8").reshape(count, width)[:, :3]))
-    tags, points = map(np.concatenate, zip(*rows, strict=True))
-    return tags, points
+    return _joined(rows)
 
 
 def _elements_4(file: _File, groups: Groups) -> tuple[list[Block], set[tuple[int, int]]]:
     """The elements, and the entities that they belong to."""
-    if file.section("Elements") is None and file.section("Nodes") is None:
-        return [], set()
-    numbers, old = file.numbers("Elements"), file.version == 4
-    blocks, meshed = [], set()
-    for _ in range(numbers.sizes(2 if old else 4)[0]):
-        head, (count,) = numbers.ints(3), numbers.sizes(1)
+    blocks, meshed, old = [], set(), file.version == 4
+    for numbers, head, count in _blocks_4(file, "Elements"):
         dimension, size = _simplex(head[2])
         rows = numbers.take(count * (1 + size), "i4" if old else numbers.size)
         nodes = rows.reshape(count, 1 + size)[:, 1:]

@@ -39,8 +39,15 @@ def parse_netgen(raw: bytes) -> Parsed:
         Block(dimension, np.array(nodes, dtype=np.int64) - 1, (number,))
         for (number, _), nodes in alike.items()
     ]
+    # In a mesh that was made as 3D, the faces of a film are boundaries, and named as such.
+    is_surface = dimension == 2 and _dimension(lines) == 3
     names = {
         (dimension, int(row[0])): decode_name(b" ".join(row[1:]))
-        for row in section(b"materials", required=False)
+        for row in section(b"bcnames" if is_surface else b"materials", required=False)
     }
     return Parsed(np.array(section(b"points"), dtype=float), blocks, names)
+
+
+def _dimension(lines: list[list[bytes]]) -> int:
+    """That of the space in which the mesh was made."""
+    return int(lines[lines.index([b"dimension"]) + 1][0]) if [b"dimension"] in lines else 3

@@ -2,7 +2,7 @@
 
 import math
 import re
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from pathlib import Path
 
 import numpy as np
@@ -146,10 +146,12 @@ def write_ovf(
     thickness: float | None = None,
     cell: float | Sequence[int] | None = None,
     t: float = 0,
+    saturation: Callable[[np.ndarray], np.ndarray] | None = None,
 ) -> None:
     """m at the centres of a grid on its bounding box, and zero outside the magnet.
 
     `cell` is a size, or the counts along m's axes. A film is one layer, from z = 0 to `thickness`.
+    With `saturation`, which gives Ms at points (d, n), the values are M in A/m.
     """
     counts = list(cell) if isinstance(cell, Sequence) else grid_counts(m, cell)
     d, bounds = m.mesh.dimension, m.bounds
@@ -159,19 +161,20 @@ def write_ovf(
     low, high = bounds.T
     steps = (high - low) / counts
     grid = {"min": low, "max": high, "base": low + steps / 2, "stepsize": steps, "nodes": counts}
+    name, unit = ("M", "A/m") if saturation else ("m", "1")
     header = [
         "OOMMF OVF 2.0",
         "Segment count: 1",
         "Begin: Segment",
         "Begin: Header",
-        "Title: m",
+        f"Title: {name}",
         f"Desc: Total simulation time: {float(t)!r} s",
         "meshtype: rectangular",
         "meshunit: m",
         *(f"{axis}{key}: {row[i]}" for key, row in grid.items() for i, axis in enumerate("xyz")),
         "valuedim: 3",
-        "valuelabels: m_x m_y m_z",
-        "valueunits: 1 1 1",
+        f"valuelabels: {name}_x {name}_y {name}_z",
+        f"valueunits: {unit} {unit} {unit}",
         "End: Header",
         "Begin: Data Binary 8",
     ]
@@ -181,6 +184,11 @@ def write_ovf(
         file.write(np.array(_CHECK[8], dtype="<f8").tobytes())
         for start in range(0, total, _CHUNK):
             index = np.unravel_index(np.arange(start, min(start + _CHUNK, total)), counts, "F")
-            centres = low + (np.transpose(index) + 0.5) * steps
-            file.write(m(centres.T[:d], outside=0).T.astype("<f8").tobytes())
+            centres = (low + (np.transpose(index) + 0.5) * steps).T[:d]
+            values = m(centres, outside=0)
+            if saturation and (inside := values.any(axis=0)).any():
+                # Other codes take the length for Ms, and |m| is not quite 1 between the nodes.
+                lengths = np.linalg.norm(values[:, inside], axis=0)
+                values[:, inside] *= saturation(centres[:, inside]) / lengths
+            file.write(values.T.astype("<f8").tobytes())
         file.write(b"\n# End: Data Binary 8\n# End: Segment\n")

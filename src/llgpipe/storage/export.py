@@ -1,23 +1,31 @@
 """Export the states of a run folder as OVF files."""
 
 import math
-import re
 from collections.abc import Iterator
 from pathlib import Path
 
+from llgpipe.case.quantities import to_quantity
 from llgpipe.errors import InputError, shown
 from llgpipe.mesh.piecewise import Piecewise
-from llgpipe.meshfiles.ovf import METRES, grid_counts, write_ovf
+from llgpipe.meshfiles.ovf import grid_counts, write_ovf
 from llgpipe.storage import snapshots
 from llgpipe.storage.files import replacing
 from llgpipe.storage.final import read_timed_final
 from llgpipe.storage.folder import stored_case
+from llgpipe.storage.saturation import saturation
 
 
-def export_run(folder: Path, out: Path | None = None, cell: str | None = None) -> list[Path]:
-    """Write each snapshot and the final state on one grid, by default to `folder`/ovf."""
+def export_run(
+    folder: Path, out: Path | None = None, cell: str | None = None, field: str = "m"
+) -> list[Path]:
+    """Write each snapshot and the final state on one grid, by default to `folder`/ovf.
+
+    The `field` is m, or M in A/m.
+    """
     size = None if cell is None else _length(cell)
-    thickness = stored_case(folder).problem.domain.thickness
+    problem = stored_case(folder).problem
+    if field == "M" and not problem.material:
+        raise InputError("M needs a case with problem.material; this one has only m", "--field")
     counts = max((grid_counts(m, size) for *_, m in _states(folder)), key=math.prod, default=None)
     if counts is None:
         raise InputError(
@@ -27,9 +35,10 @@ def export_run(folder: Path, out: Path | None = None, cell: str | None = None) -
     written = []
     for name, t, m in _states(folder):
         path = (out or folder / "ovf") / f"{name}.ovf"
+        ms = saturation(problem, t) if field == "M" else None
         try:
             with replacing(path) as scratch:
-                write_ovf(scratch, m, thickness, counts, t)
+                write_ovf(scratch, m, problem.domain.thickness, counts, t, ms)
         except OSError as error:
             raise InputError(f"cannot be written: {error.strerror}", file=str(path)) from None
         written.append(path)
@@ -44,8 +53,10 @@ def _states(folder: Path) -> Iterator[tuple[str, float, Piecewise]]:
 
 
 def _length(text: str) -> float:
-    match = re.fullmatch(r"\s*((?:\d+\.?\d*|\.\d+)(?:[eE][-+]?\d+)?)\s*(\w*)\s*", text)
-    length = float(match[1]) * METRES.get(match[2] or "m", 0) if match else 0
+    try:
+        length = to_quantity("m", text)
+    except InputError:
+        length = 0
     if not 0 < length < math.inf:
         raise InputError(f"must be a positive length such as 2 nm, not {shown(text)}", "--cell")
     return length

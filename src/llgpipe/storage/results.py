@@ -12,6 +12,7 @@ from llgpipe.case.schema import Case
 from llgpipe.errors import InputError
 from llgpipe.records import Snapshot
 from llgpipe.storage import snapshots
+from llgpipe.storage.final import read_timed_final
 from llgpipe.storage.folder import HISTORY, SAMPLES, SUMMARY, read_summary, stored_case
 from llgpipe.storage.history import COLUMNS
 
@@ -37,7 +38,14 @@ class Run:
         return snapshots.snapshot_times(self.folder)
 
     def snapshot(self, index: int) -> Snapshot:
-        """The snapshot at `snapshot_times[index]`."""
+        """The snapshot at `snapshot_times[index]`. Without any, -1 gives the last state."""
+        count = len(self.snapshot_times)
+        if not count and index == -1 and (final := read_timed_final(self.folder)):
+            return snapshots.as_snapshot(*final)
+        if not -count <= index < count:
+            raise IndexError(
+                f"there is no snapshot {index}: this run has {count}, as output.snapshots asks"
+            )
         return snapshots.read_snapshot(self.folder, index)
 
 

@@ -9,6 +9,7 @@ import numpy as np
 
 from llgpipe.errors import InputError
 from llgpipe.mesh.piecewise import Piecewise
+from llgpipe.mesh.subcells import subcells
 from llgpipe.meshfiles.vtu import DEGREE, from_subcells
 from llgpipe.records import Snapshot
 from llgpipe.storage.files import replacing
@@ -37,6 +38,23 @@ def write_snapshot(folder: Path, number: int, snapshot: Snapshot, si: bool = Fal
 def as_piecewise(snapshot: Snapshot) -> Piecewise:
     """The finite element function that the snapshot was taken of."""
     return from_subcells(snapshot.points, snapshot.subcells, snapshot.m, _degree(snapshot))
+
+
+def as_snapshot(t: float, m: Piecewise) -> Snapshot:
+    """The snapshot of a finite element function."""
+    mesh, p, xi = m.mesh, m.degree, m.reference_nodes
+    points = np.empty((m.values.shape[1], mesh.dimension))
+    points[m.nodes.T] = mesh.points[mesh.cells[:, :1]] + xi @ mesh.jacobians().swapaxes(1, 2)
+    knots = np.arange(p + 1) / p if mesh.is_simplicial else np.sort(xi[:, 0])[:: p + 1]
+    tiles = subcells(np.abs(xi[..., None] - knots).argmin(axis=-1), mesh.is_simplicial)
+    return Snapshot(
+        t=t,
+        points=points,
+        m=m.values.T.copy(),
+        subcells=m.nodes.T[:, tiles].reshape(-1, tiles.shape[1]).astype(np.int64),
+        vertices=mesh.points,
+        cells=mesh.cells if mesh.is_simplicial else mesh.cells[:, [0, 1, 3, 2]],
+    )
 
 
 def _degree(snapshot: Snapshot) -> int:
