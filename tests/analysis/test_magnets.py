@@ -8,6 +8,7 @@ import pytest
 from analysis.made_up import planned, results, verdicts
 
 from llgpipe import InputError
+from llgpipe.analysis.tables import printed_runs
 from llgpipe.plots.layout import lay_out
 
 MAGNET = """
@@ -104,3 +105,20 @@ def test_swept_quantities_become_numbers(key, values, more, cells):
 def test_a_wrong_dimension_is_refused(study):
     with pytest.raises(InputError, match="wrong dimension"):
         planned(MAGNET % study)
+
+
+def test_parameters_and_sections_are_printed_with_units_and_few_digits():
+    study = """
+      case: {problem: {parameters: {h: 0}, initial: [1, h/(1 mT + h), 0]}},
+      sweep: {problem.parameters.h: [2.5 mT, 200 Oe, 1 kOe],
+              problem.material: [{Ms: 1 T}, {Ms: 800 emu/cc}]},
+      exclude: {problem.parameters.h: {above: 50 mT}}"""
+    jobs = results(MAGNET % study, staged)
+    found = jobs._study("s")
+    assert found.describe(2, symbols=True) == "h = 20 mT, material = {Ms: 795.8 kA/m}"
+    printed = printed_runs(found)
+    assert printed.header[:2] == ["h (mT)", "material"]
+    assert printed.rows[1][:5] == ["2.5", "{Ms: 800 kA/m}", "25.0", "2.50", "−0.600"]
+    jobs.gather_table("s")
+    table = pd.read_csv(jobs.folder / "tables/s.csv")
+    assert table["problem.parameters.h"].tolist() == [0.0025, 0.0025, 0.02, 0.02]

@@ -1,13 +1,28 @@
 """Which columns a study will have. This is known before any run."""
 
+import math
+
 from llgpipe.analysis import columns
 from llgpipe.errors import InputError, unknown
 from llgpipe.storage.history import COLUMNS as HISTORY_COLUMNS
 from llgpipe.study.sweep import Point
 
+_MOST_DIGITS = 5
+
 
 def is_si(points: list[Point]) -> bool:
     return any(point.case.problem.material for point in points)
+
+
+def deserved_digits(points: list[Point]) -> int:
+    """Three at an accuracy of 1%, and one more for each tenth of that.
+
+    A study that compares discretizations is made for the last digits, and gets five.
+    """
+    if not is_si(points) or not all(key.startswith("problem") for key in points[0].values):
+        return _MOST_DIGITS
+    accuracy = max(point.case.space.accuracy for point in points)
+    return min(1 + round(-math.log10(accuracy)), _MOST_DIGITS)
 
 
 def stage_kinds(points: list[Point]) -> set[str]:

@@ -34,6 +34,10 @@ class PlannedStudy:
     families: list[list[int]] = field(default_factory=list)
     """The rows that are measured against one another, from coarsest to finest."""
     checks: dict[str, Check] = field(default_factory=dict)
+    units: dict[str, str] = field(default_factory=dict)
+    """The SI unit of each swept parameter that has one."""
+    digits: int = 5
+    """How many digits of a result are printed."""
 
     @property
     def runs(self) -> list[str]:

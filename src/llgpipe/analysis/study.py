@@ -1,5 +1,7 @@
 """The runs of a study, gathered into tables. A run that has not finished leaves a gap."""
 
+import functools
+import re
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 from pathlib import Path
@@ -12,7 +14,7 @@ from llgpipe.analysis import columns
 from llgpipe.analysis.distances import distances
 from llgpipe.analysis.planned import PlannedStudy
 from llgpipe.analysis.text import joined
-from llgpipe.analysis.units import Unit, si_unit, unit_for
+from llgpipe.analysis.units import Unit, section_text, si_unit, unit_for
 from llgpipe.storage.files import read_json
 from llgpipe.storage.folder import FAILURE, SUMMARY, read_summary
 from llgpipe.storage.results import Run, load_run
@@ -51,6 +53,10 @@ class StudyResults:
     """The rows from which distances are measured."""
     summaries: list[dict[str, Any]] = field(default_factory=list)
     """Of each row; empty for a run that has not finished."""
+    units: dict[str, str] = field(default_factory=dict)
+    """The SI unit of each swept parameter that has one."""
+    digits: int = 5
+    """How many digits of a result are printed."""
 
     @classmethod
     def load(cls, name: str, planned: PlannedStudy, results: Path) -> Self:
@@ -72,8 +78,10 @@ class StudyResults:
         table["warnings"] = [" ".join(summary.get("warnings", ())) for summary in summaries]
         table["failure"] = ["" if s else _cause(f) for s, f in zip(summaries, folders, strict=True)]
         table["run"] = planned.runs
-        runs, above = _Runs(folders), planned.fit_above
-        return cls(name, keys, table, runs, above, planned.si, frozenset(finest), summaries)
+        study = cls(
+            name, keys, table, _Runs(folders), planned.fit_above, planned.si, frozenset(finest)
+        )
+        return replace(study, summaries=summaries, units=planned.units, digits=planned.digits)
 
     @property
     def finished(self) -> list[int]:
@@ -99,15 +107,28 @@ class StudyResults:
         """The unit that suits `values`, by default those of the table."""
         if not self.si:
             return Unit()
-        return unit_for(si_unit(column), self.table[column].tolist() if values is None else values)
+        values = self.table[column].tolist() if values is None else values
+        if column in self.keys and all(_is_text(value) for value in values):
+            return Unit()
+        return unit_for(si_unit(column, self.units), values)
+
+    @functools.cached_property
+    def _swept_digits(self) -> dict[str, int]:
+        return {key: digits_to_tell_apart(self.table[key].tolist()) for key in self.keys}
+
+    def swept_text(self, key: str, value: Any, with_unit: bool = True) -> str:
+        """A value of a swept key, with the digits that tell it from the others."""
+        unit, digits = self.unit(key), self._swept_digits.get(key, 4)
+        if self.si and (text := section_text(value, key, self.units, digits)):
+            return text
+        return unit.text(value, digits) if with_unit else unit.number(value, digits)
 
     def describe(self, row: int, keys: list[str] | None = None, symbols: bool = False) -> str:
         """The swept values of a row, by default all that vary."""
         parts = []
         for key in self.varied if keys is None else keys:
             name = columns.symbol(key, self.keys) if symbols else key
-            values = self.table[key].tolist()
-            value = self.unit(key).text(values[row], digits_to_tell_apart(values))
+            value = self.swept_text(key, self.table[key].tolist()[row])
             parts += [", ", name, f" = {value or 'none'}"]
         return joined(*parts[1:])
 
@@ -157,6 +178,9 @@ def groups(table: pd.DataFrame, keys: list[str]) -> list[tuple[dict[str, Any], p
 
 def digits_to_tell_apart(values: list[Any]) -> int:
     numbers = {value for value in values if isinstance(value, float) and value == value}
+    # Those inside of lists and sections count too.
+    texts = " ".join(value for value in values if isinstance(value, str))
+    numbers |= set(map(float, re.findall(r"-?\d+(?:\.\d+)?(?:e[-+]\d+)?", texts)))
     return next(n for n in range(4, 18) if len({f"{x:.{n}g}" for x in numbers}) == len(numbers))
 
 
@@ -185,6 +209,11 @@ def _rate_to_finest(x: Any, y: Any, finest: float, q: int) -> float:
         is_steeper = fit_rate(x, y / (1 - (finest / x) ** (q * p)) ** (1 / q)) > p
         low, high = (p, high) if is_steeper else (low, p)
     return round(p, 7)
+
+
+def _is_text(value: Any) -> bool:
+    """Whether a swept value is a formula or a section, which has its units inside."""
+    return isinstance(value, str) and any(c.isalpha() and c != "e" for c in value)
 
 
 def _cause(folder: Path) -> str:

@@ -6,8 +6,9 @@ from pathlib import Path
 import pandas as pd
 
 from llgpipe.analysis import columns
-from llgpipe.analysis.study import NOT_RUN, StudyResults, digits_to_tell_apart
+from llgpipe.analysis.study import NOT_RUN, StudyResults
 from llgpipe.analysis.text import number_text, to_tex
+from llgpipe.analysis.units import Unit, si_unit
 from llgpipe.storage.files import write_text
 
 # So many fit the 12 cm of an article's text.
@@ -70,7 +71,8 @@ def printed_runs(study: StudyResults) -> PrintedTable:
     for name in _telling_columns(study)[: max(_COLUMNS - len(keys), 3)]:
         unit, values = study.unit(name), table[name].tolist()
         header.append(unit.label(columns.symbol(name, [])))
-        cells.append(_numbers(name, [v / unit.size if pd.notna(v) else None for v in values]))
+        scaled = [v / unit.size if pd.notna(v) else None for v in values]
+        cells.append(_numbers(name, scaled, study.digits))
     rows = [list(row) for row in zip(*cells, strict=True)]
     for row, failure, warnings in zip(rows, table["failure"], table["warnings"], strict=True):
         if failure:
@@ -104,11 +106,10 @@ def _key_columns(
     """Long values, such as whole sections, are lettered and spelt out below the table."""
     header, cells, long = [], [], dict[str, str]()
     for key in keys:
-        unit, digits = study.unit(key), digits_to_tell_apart(study.table[key].tolist())
-        texts = [unit.number(value, digits) or "–" for value in table[key].tolist()]
+        texts = [study.swept_text(key, v, with_unit=False) or "–" for v in table[key].tolist()]
         if max(map(len, texts), default=0) > _CELL_CHARACTERS:
             texts = [long.setdefault(text, f"({len(long) + 1})") for text in texts]
-        header.append(unit.label(columns.symbol(key, study.keys)))
+        header.append(study.unit(key).label(columns.symbol(key, study.keys)))
         cells.append(texts)
     return header, cells, [f"{mark} {text}" for text, mark in long.items()]
 
@@ -124,27 +125,38 @@ def _telling_columns(study: StudyResults) -> list[str]:
     return [*state, *cost, "wall_seconds"]
 
 
-def _numbers(name: str, values: list[float | None]) -> list[str]:
-    """One format for the whole column, so that its digits line up."""
+def _numbers(name: str, values: list[float | None], digits: int) -> list[str]:
+    """The cells of a column, all with a power of ten or all without."""
     if name in columns.COUNTS:
         return ["–" if value is None else f"{value:,.0f}" for value in values]
     if name == "wall_seconds":
         return [_fixed(value, 1) for value in values]
     if name in ("mx_final", "my_final", "mz_final"):
-        return [_fixed(value, 4) for value in values]
+        return [_fixed(value, min(digits, 4)) for value in values]
     largest = max((abs(value) for value in values if value is not None), default=0)
     if name in columns.ERRORS or not 1e-2 <= largest < 1e5:
-        digits = 3 if name in columns.ERRORS else 5
+        digits = 3 if name in columns.ERRORS else digits
         return ["–" if v is None else number_text(v, digits, scientific=True) for v in values]
-    return [_fixed(value, 5 - len(str(int(largest)))) for value in values]
+    # A value far below the largest keeps its own digits, up to those of the fullest table.
+    most = 5 - len(str(int(largest)))
+    return [_fixed(value, min(most, _decimals(value, digits))) for value in values]
+
+
+def _decimals(value: float | None, digits: int) -> int:
+    """How many give `value` so many significant digits."""
+    exponent = int(f"{value or 0:.{digits - 1}e}".partition("e")[2])
+    return max(digits - 1 - exponent, 0)
 
 
 def _fixed(value: float | None, decimals: int) -> str:
     return "–" if value is None else f"{value:z.{decimals}f}".replace("-", "−")
 
 
-def readable(table: pd.DataFrame) -> PrintedTable:
-    """All columns that are not empty, under their own names."""
+def readable(study: StudyResults) -> PrintedTable:
+    """All columns that are not empty, under their own names and in plain SI."""
+    table = study.table
     cells = table.astype(object).where(table.notna(), None).map(number_text)
     cells = cells.loc[:, (cells != "").any()]
-    return PrintedTable(list(cells.columns), cells.to_numpy().tolist())
+    units = [Unit(si_unit(name, study.units) if study.si else "") for name in cells.columns]
+    header = [unit.label(name) for unit, name in zip(units, cells.columns, strict=True)]
+    return PrintedTable(header, cells.to_numpy().tolist())

@@ -2,46 +2,32 @@
 
 import json
 import math
-from collections.abc import Iterable
+import re
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 from typing import Any
 
 from llgpipe.analysis.columns import ENERGIES
 from llgpipe.analysis.text import joined, number_text
+from llgpipe.case.keyunits import unit_of_key
 
 _COLUMNS = {
-    "s": "t tau time.step time.min_step time.max_step",
+    "s": "t tau",
     "m": "mesh_size s x y z",
     "J": f"energy energy_difference {' '.join(ENERGIES)}",
-    "T": "Bx By Bz B_parallel max_torque coercive_field",
+    "T": "Bx By Bz B_parallel max_torque coercive_field switching_fields",
     "1/m": "max_gradient estimator distance_h1",
     "Hz": "frequency",
 }
-# For a swept key, the last of its parts that is listed here decides.
-_KEY_PARTS = {
-    "s": "duration every snapshots",
-    "m": "box radius height thickness probe",
-    "T": "B torque",
-    "m/(A·s)": "gamma0",
-    "A/m": "Ms H",
-    "J/m": "A",
-    "J/m²": "D_interface D_bulk",
-    "J/m³": "Ku Kc",
-    "m/s": "u",
-    "A/m²": "J",
-    "": "count",
-}
 _BY_COLUMN = {name: unit for unit, names in _COLUMNS.items() for name in names.split()}
-_BY_PART = {name: unit for unit, names in _KEY_PARTS.items() for name in names.split()}
 _PREFIXES = dict(zip(range(-21, 13, 3), [*"zafpnµm", "", *"kMGT"], strict=True))
 
 
-def si_unit(column: str) -> str:
-    """Empty for a pure number, and for a parameter, whose unit nothing states."""
-    if "." not in column or column in _BY_COLUMN:
+def si_unit(column: str, parameters: Mapping[str, str] | None = None) -> str:
+    """Empty for a pure number. `parameters` has the units of the swept ones."""
+    if "." not in column:
         return _BY_COLUMN.get(column.removesuffix("_final"), "")
-    parts = [] if ".parameters." in column else column.split(".")
-    return next((_BY_PART[part] for part in reversed(parts) if part in _BY_PART), "")
+    return unit_of_key(column) or (parameters or {}).get(column, "")
 
 
 @dataclass(frozen=True)
@@ -72,9 +58,35 @@ def unit_for(si: str, values: Iterable[Any]) -> Unit:
     largest = max((abs(x) for value in values for x in _numbers(value)), default=0)
     if si == "1/m":
         return Unit("nm⁻¹", 1e9) if largest >= 1e7 else Unit("µm⁻¹", 1e6)
+    if si == "rad":
+        return Unit("deg", math.pi / 180)
+    if si in ("m²", "m³"):
+        return Unit(f"n{si}", 1e-18 if si == "m²" else 1e-27)
+    if not re.match(r"(m|s|T|Hz|A|J|K)($|[/·])", si):
+        # A prefix would be raised to the power too.
+        return Unit(si)
     exponent = 3 * math.floor(math.log10(largest) / 3 + 1e-9) if largest else 0
     exponent = min(max(exponent, min(_PREFIXES)), max(_PREFIXES))
     return Unit(_PREFIXES[exponent] + si, 10.0**exponent)
+
+
+def section_text(value: Any, key: str, parameters: Mapping[str, str], digits: int) -> str | None:
+    """A swept section or a list that holds formulas, with a unit on each number; else None."""
+
+    def text(item: Any, key: str) -> str:
+        if isinstance(item, dict):
+            pairs = (f"{name}: {text(part, f'{key}.{name}')}" for name, part in item.items())
+            return f"{{{', '.join(pairs)}}}"
+        if isinstance(item, list):
+            return f"[{', '.join(text(part, key) for part in item)}]"
+        return unit_for(si_unit(key, parameters) if item else "", [item]).text(item, digits)
+
+    if not isinstance(value, str) or not value.startswith(("{", "[")) or _numbers(value):
+        return None
+    try:
+        return text(json.loads(value), key)
+    except ValueError:
+        return None
 
 
 def _numbers(value: Any) -> list[float]:

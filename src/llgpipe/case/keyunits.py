@@ -21,12 +21,12 @@ _OF_NUMBERS = {
 }
 
 
-def unit_of_key(key: str) -> tuple[str, str] | None:
-    """The name that decides in a dotted key, such as B in `hysteresis.B.stop.0`, and its unit."""
+def unit_of_key(key: str) -> str | None:
+    """That of the last part of a dotted key that has one, such as B in `hysteresis.B.stop.0`."""
     if ".parameters." in f".{key}":
         return None
     units, parts = KEY_UNITS | _OF_NUMBERS, key.split(".")
     if "regions" in parts[:-1]:
         # The name of a region is the user's.
         parts = parts[parts.index("regions") + 2 :]
-    return next(((part, units[part]) for part in reversed(parts) if part in units), None)
+    return next((units[part] for part in reversed(parts) if part in units), None)

@@ -36,7 +36,7 @@ def read_yaml(path: Path) -> dict[str, Any]:
             raise InputError(f"cannot be read: {error.strerror}") from None
         if len(raw) > limits.YAML_BYTES:
             raise InputError(f"is larger than the limit of {limits.YAML_BYTES:,} bytes")
-        data = parse_yaml(_decode(raw))
+        data = parse_yaml(decode(raw))
         if not isinstance(data, dict):
             raise InputError("must hold a mapping of keys to values")
         return data
@@ -59,12 +59,16 @@ def parse_yaml(text: str) -> Any:
     return None if node is None else _Builder().build(node, 0)
 
 
-def _decode(raw: bytes) -> str:
+def decode(raw: bytes, legacy: str | None = None) -> str:
+    """The text of a file in any Unicode encoding, or else in the code page `legacy`."""
     encoding = next((name for mark, name in _MARKS if raw.startswith(mark)), "utf-8")
     if encoding == "utf-8" and b"\0" in raw[:2]:
         encoding = "utf-16-be" if raw[0] == 0 else "utf-16-le"
-    # A legacy code page is harmless in a comment. In a value it is refused, not guessed.
-    text = raw.decode(encoding, errors="replace").translate(_INVISIBLE)
+    # In YAML, a legacy code page is harmless in a comment. In a value it is refused, not guessed.
+    text = raw.decode(encoding, errors="replace")
+    if legacy and encoding == "utf-8" and _UNDECODABLE in text:
+        text = raw.removeprefix(codecs.BOM_UTF8).decode(legacy, errors="replace")
+    text = text.translate(_INVISIBLE)
     return re.sub(r"(?<![ \t])[ \t]+(?=[\r\n]|\Z)", "", text)
 
 

@@ -8,7 +8,7 @@ from typing import Any
 import pydantic
 
 from llgpipe import limits
-from llgpipe.analysis.available import is_si
+from llgpipe.analysis.available import deserved_digits, is_si
 from llgpipe.analysis.distances import families
 from llgpipe.analysis.expect.planning import plan_check
 from llgpipe.analysis.planned import PlannedStudy
@@ -23,6 +23,7 @@ from llgpipe.storage.provenance import solver_revision
 from llgpipe.study import sweep
 from llgpipe.study.paper import FIGURES, Paper
 from llgpipe.study.schema import Configuration, file_name
+from llgpipe.study.values import parameter_units
 
 PLAN = "plan.json"
 
@@ -154,7 +155,14 @@ def _expand(configuration: Configuration, folder: Path) -> Plan:
             rows.append({**point.values, "mesh_size": macromesh.mesh_size(point.case), "run": run})
         alike = families([p.case for p in sweeps[name]], [row["mesh_size"] for row in rows])
         plan.studies[name] = PlannedStudy(
-            list(study.sweep), rows, study.fit_above, is_si(sweeps[name]), alike, checks
+            list(study.sweep),
+            rows,
+            study.fit_above,
+            is_si(sweeps[name]),
+            alike,
+            checks,
+            parameter_units(study.sweep),
+            deserved_digits(sweeps[name]),
         )
     for example, name in paper.studies().items() if paper else ():
         with located(f"paper.{example}"):

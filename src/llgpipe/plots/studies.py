@@ -107,7 +107,7 @@ def _sweeps(
                 rate, _ = study.rate(part, x, y)
                 label = _listed(label, f"rate {rate:z.2f}") if np.isfinite(rate) else label
         else:
-            texts = [study.unit(x).number(value) or "none" for value in part[x].tolist()]
+            texts = [study.swept_text(x, v, with_unit=False) or "none" for v in part[x].tolist()]
             names += [text for text in dict.fromkeys(texts) if text not in names]
             abscissa = [names.index(text) for text in texts]
         curves.append(Curve(abscissa, part[y], label, color, "open"))
@@ -139,7 +139,10 @@ def _coercivity(study: StudyResults, row: int) -> str:
     field = float(study.table.at[row, "coercive_field"])
     if np.isnan(field):
         return "no reversal"
-    return joined(Tex(r"$B_\mathrm{c}$"), f" = {study.unit('coercive_field').text(field)}")
+    return joined(
+        Tex(r"$B_\mathrm{c}$"),
+        f" = {study.unit('coercive_field').text(field, min(study.digits, 4))}",
+    )
 
 
 def _listed(first: str, second: str) -> str:

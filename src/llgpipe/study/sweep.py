@@ -1,26 +1,26 @@
 """Expand a study into its cases."""
 
-import contextlib
 import copy
+import functools
 import itertools
 import json
 import math
 import re
+from collections.abc import Callable
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-from llgpipe.case.quantities import to_quantity
 from llgpipe.case.schema import Case
 from llgpipe.case.section import to_list
 from llgpipe.errors import InputError, located, shown, unknown
 from llgpipe.loading.cases import resolve_case
 from llgpipe.study.defaults import with_defaults
 from llgpipe.study.schema import Bounds, Study
+from llgpipe.study.values import parameter_units, plain
 
 Cell = float | int | str | bool | None
 _PATHS = ("problem.domain.mesh", "problem.initial.file", "problem.initial.run")
-_UNITS = ("", "m", "s", "T", "A/m", "J/m", "J/m²", "J/m³", "Hz", "m/s", "A/m²", "m/(A·s)")
 
 
 @dataclass(frozen=True)
@@ -43,12 +43,13 @@ def expand(study: Study, folder: Path, defaults: dict[str, Any]) -> list[Point]:
     """The distinct cases, the last key running fastest. Paths are relative to `folder`."""
     rules = [Selection(rule, study, f"exclude[{i}]") for i, rule in enumerate(study.exclude)]
     points: dict[str, Point] = {}
+    units = parameter_units(study.sweep)
     for combination in itertools.product(*study.sweep.values()):
         given = dict(zip(study.sweep, combination, strict=True))
         if not any(rule.matches(given) for rule in rules):
             case = _resolve(study, given, folder, defaults)
             resolved = case.model_dump(mode="json")
-            values = {key: _cell(key, value, resolved) for key, value in given.items()}
+            values = {key: _cell(key, value, resolved, units) for key, value in given.items()}
             points.setdefault(case.digest(), Point(values, case, given))
     if not points:
         raise InputError("leaves no run", "exclude")
@@ -136,26 +137,14 @@ def _require_use(key: str, case: Case) -> None:
         raise InputError(f"no formula uses it: {unknown('parameter', name, used)}", f"sweep.{key}")
 
 
-def _cell(key: str, given: Any, resolved: Any) -> Cell:
+def _cell(key: str, given: Any, resolved: Any, units: dict[str, str]) -> Cell:
     """The value as the schema read it. Sections, paths and what is unset appear as given."""
     resolved = _lookup(resolved, key)
     is_given = isinstance(resolved, dict | None) or key in _PATHS or given is None
     value = given if is_given or key == "problem.stages" else resolved
     if key.startswith("problem.") and key not in _PATHS and type(value) is not int:
-        value = _plain(value)
+        value = plain(value, key, units)
     return json.dumps(value, ensure_ascii=False) if isinstance(value, dict | list) else value
-
-
-def _plain(value: Any) -> Any:
-    """One spelling for equal values, with quantities as numbers in SI."""
-    if isinstance(value, dict):
-        return {key: _plain(item) for key, item in value.items()}
-    if isinstance(value, list | tuple):
-        return [_plain(item) for item in value]
-    for unit in _UNITS:
-        with contextlib.suppress(InputError):
-            return to_quantity(unit, value)
-    return {"true": True, "false": False}.get(str(value).lower(), value)
 
 
 class Selection:
@@ -163,11 +152,13 @@ class Selection:
 
     def __init__(self, rule: dict[str, Any], study: Study, place: str) -> None:
         self.allowed: dict[str, list[Any]] = {}
+        units = parameter_units(study.sweep)
         for key, wanted in rule.items():
             with located(f"{place}.{key}"):
                 if key not in study.sweep:
                     raise InputError(unknown("swept key", key, study.sweep))
-                self.allowed[key] = [v for v in study.sweep[key] if _selects(wanted, _plain(v))]
+                spelt = functools.partial(plain, key=key, parameters=units)
+                self.allowed[key] = [v for v in study.sweep[key] if _selects(wanted, v, spelt)]
                 if not self.allowed[key] and not isinstance(wanted, dict):
                     raise InputError(f"{shown(wanted)} is none of the swept values")
 
@@ -175,12 +166,13 @@ class Selection:
         return all(given[key] in values for key, values in self.allowed.items())
 
 
-def _selects(wanted: Any, value: Any) -> bool:
+def _selects(wanted: Any, swept: Any, spelt: Callable[[Any], Any]) -> bool:
+    value = spelt(swept)
     if isinstance(wanted, dict) and not isinstance(value, dict):
-        bounds = Bounds.parse(_plain(wanted))
+        bounds = Bounds.parse({end: spelt(bound) for end, bound in wanted.items()})
         return (
             isinstance(value, float)
             and (bounds.below is None or value < bounds.below)
             and (bounds.above is None or value > bounds.above)
         )
-    return value in (_plain(wanted), *_plain(to_list(wanted)))
+    return value in (spelt(wanted), *spelt(to_list(wanted)))

@@ -6,8 +6,9 @@ from pathlib import Path
 from typing import Any
 
 from llgpipe.analysis import columns
-from llgpipe.analysis.available import check_column, is_si
-from llgpipe.analysis.expect.curves import read_curve
+from llgpipe.analysis.available import check_column, column_names, is_si
+from llgpipe.analysis.expect.curves import ReferenceTable, read_curve
+from llgpipe.analysis.expect.measuring import bounds
 from llgpipe.analysis.planned import Check
 from llgpipe.analysis.units import si_unit
 from llgpipe.case import macromesh
@@ -17,6 +18,9 @@ from llgpipe.errors import InputError, located, shown, unknown
 from llgpipe.study.expect import Expectation
 from llgpipe.study.schema import Study
 from llgpipe.study.sweep import Point, Selection
+from llgpipe.study.values import parameter_units
+
+_ABSCISSAE = ("t", "s", "x", "y", "z", "B_parallel", "Bx", "By", "Bz")
 
 
 def plan_check(spec: Expectation, study: Study, points: list[Point], folder: Path) -> Check:
@@ -26,14 +30,18 @@ def plan_check(spec: Expectation, study: Study, points: list[Point], folder: Pat
         raise InputError("selects no run", "where")
     chosen, si = [points[row] for row in rows], is_si(points)
     is_pure = not si or spec.rate or spec.scale != 1
-    units = {"Hz" if spec.peaks else si_unit(name) for name in spec.of}
+    parameters = parameter_units(study.sweep)
+    units = {"Hz" if spec.peaks else si_unit(name, parameters) for name in spec.of}
     check = Check(spec, rows, "" if is_pure or len(units) > 1 else units.pop())
     if spec.curve:
         with located("curve"):
-            check = _with_curve(check, points, folder / Path(spec.curve).expanduser())
+            check = _with_curve(check, points, folder / Path(spec.curve).expanduser(), parameters)
     _check_columns(check, chosen)
     _check_sweep(spec, chosen)
-    return replace(check, spec=_in_numbers(check, si))
+    check = replace(check, spec=_in_numbers(check, si))
+    if spec.curve:
+        _require_values(check)
+    return check
 
 
 def _in_numbers(check: Check, si: bool) -> Expectation:
@@ -113,35 +121,38 @@ def _check_sweep(spec: Expectation, points: list[Point]) -> None:
         raise InputError(f"has {len(spec.value)} values, but needs {needed}", "value")
 
 
-def _with_curve(check: Check, points: list[Point], path: Path) -> Check:
-    """Columns named as swept keys pick the run. The first other one, unless compared, is x."""
+def _with_curve(check: Check, points: list[Point], path: Path, parameters: dict[str, str]) -> Check:
+    """Columns named as swept keys pick the run."""
     spec, si = check.spec, is_si(points)
-    units, table = read_curve(path)
-    keys = [name for name in units if name in points[0].values]
-    others = [name for name in units if name not in keys]
-    for name in spec.of:
-        if name not in others:
-            raise InputError(f"{path.name} lacks a column: {unknown('column', name, others)}")
-    is_table = others[0] in spec.of or others[0] in (*columns.TABLE, *columns.SI_SUMMARY)
-    x = "" if is_table or spec.picks_a_moment else others[0]
-    if not x and spec.line and not spec.picks_a_moment:
-        raise InputError(f"the first column of {path.name} must be s, x, y or z")
+    along = column_names("line" if spec.line else "history", points)
+    table = read_curve(path, spec.of, [*points[0].values, *along])
+    keys = [name for name in table.units if name in points[0].values]
+    if swept := set(keys) & set(spec.of):
+        raise InputError(f"{min(swept)} picks the runs in {path.name}, so it cannot be compared")
+    x = _abscissa(spec, table, along)
 
     def factor(name: str) -> float:
-        unit = check.unit if name in spec.of else si_unit(name) if si else ""
-        return to_quantity(unit, f"1 {units[name]}") if units[name] else 1.0
+        unit = check.unit if name in spec.of else si_unit(name, parameters) if si else ""
+        key = "Ms" if name.endswith(".Ms") else ""
+        try:
+            return to_quantity(unit, f"1 {table.units[name]}", key) if table.units[name] else 1.0
+        except InputError as error:
+            raise InputError(f"the column {name} of {path.name}: {error.cause}") from None
 
     factors = {name: factor(name) for name in (*keys, *spec.of, *filter(None, [x]))}
+    numbers_of = {name: table.numbers(name) for name in factors if name not in keys}
     parts: dict[tuple[str, ...], dict[str, list[float | None]]] = {}
-    for line, cells in table:
-        part = parts.setdefault(tuple(cells[key] for key in keys), {})
-        for name in filter(None, dict.fromkeys((x, *spec.of))):
-            try:
-                is_gap = not cells[name] and name != x
-                number = None if is_gap else to_number(cells[name]) * factors[name]
-            except InputError as error:
-                raise InputError(f"line {line} of {path.name}: {name} {error.cause}") from None
-            part.setdefault(name, []).append(number)
+    for i, (line, cells) in enumerate(table.rows):
+        if all(numbers_of[name][i] is None for name in spec.of) and not (x and cells[x]):
+            continue
+        if x and not cells[x]:
+            raise InputError(f"line {line} of {path.name}: {x} is empty beside a value")
+        part = parts.setdefault(tuple(table.text(i, key) for key in keys), {})
+        for name, column in numbers_of.items():
+            number = column[i]
+            part.setdefault(name, []).append(None if number is None else number * factors[name])
+    if not parts:
+        raise InputError(f"{path.name} has no value of {spec.of[0]} to compare")
 
     found: dict[int, dict[str, list[float | None]]] = {}
     unswept = 0
@@ -159,6 +170,44 @@ def _with_curve(check: Check, points: list[Point], path: Path) -> Check:
         raise InputError(f"no row of {path.name} has the swept values of a run: {shown(keys)}")
     rows = sorted(found)
     return replace(check, rows=rows, x=x, points=[found[row] for row in rows], unswept=unswept)
+
+
+def _abscissa(spec: Expectation, table: ReferenceTable, along: list[str]) -> str:
+    """The column that the curve runs along, wherever it stands; empty for one value a run."""
+    if spec.picks_a_moment or not set(spec.of) <= set(along):
+        return ""
+    names = [name for name in table.units if name in along and name not in spec.of]
+    usual = [name for name in _ABSCISSAE if name in names]
+    varying = [name for name in usual if len({cells[name] for _, cells in table.rows}) > 1]
+    first = next(iter(table.units))
+    if first in varying:
+        return first
+    if usual:
+        return (varying or usual)[0]
+    # Such as my over mx. With a stage, the file may also hold the values at its end.
+    if first in names and first not in columns.TABLE:
+        return first
+    if spec.stage is not None or set(spec.of) <= set(columns.TABLE):
+        return ""
+    if len(names) != 1:
+        examples = "s, x, y or z" if spec.line else "t or B_parallel"
+        raise InputError(f"{table.name} needs a column for the abscissa, such as {examples}")
+    return names[0]
+
+
+def _require_values(check: Check) -> None:
+    """A column without a value would agree with anything."""
+    low, high = bounds(check.spec.between if check.x else None)
+    for name in check.spec.of:
+        has_value = any(
+            y is not None and (not check.x or low <= (x or 0) <= high)
+            for part in check.points
+            for x, y in zip(part[check.x or name], part[name], strict=True)
+        )
+        if not has_value:
+            where = " within between" if check.spec.between else ""
+            cause = f"{Path(check.spec.curve or '').name} has no value of {name} to compare{where}"
+            raise InputError(cause, "curve")
 
 
 def _gap(swept: Any, cell: str, factor: float) -> float:
