@@ -8,7 +8,7 @@ from hypothesis import strategies as st
 
 import llgpipe
 from llgpipe.case.functions import problem_data
-from llgpipe.case.quantities import to_quantity
+from llgpipe.case.quantities import to_formula, to_quantity
 from llgpipe.formulas.parser import T, X, Y
 from llgpipe.formulas.si import SIReader
 from llgpipe.formulas.units import FACTORS, MU0, NAMED_DIMENSIONS, dimension_of, to_si
@@ -174,6 +174,11 @@ def test_formulas_and_quantities_agree_on_each_unit():
 def test_the_named_dimensions_are_pints():
     for unit, dimension in NAMED_DIMENSIONS.items():
         assert dimension_of(f"({unit or 1})").tolist() == dimension.tolist()
+
+
+def test_a_power_of_ten_in_si_keeps_its_stored_text():
+    assert to_formula("8*10^5 A/m", "A/m") == "8*10^5 A/m"
+    assert read("Ms: 8*10^5 A/m") == (8e5, [])
 
 
 def test_radians_per_second_are_not_hertz():

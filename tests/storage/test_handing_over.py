@@ -10,6 +10,7 @@ from netgen.occ import Glue, MoveTo, OCCGeometry
 import llgpipe
 from llgpipe.cli import main
 from llgpipe.meshfiles.ovf import read_ovf
+from llgpipe.storage.saturation import saturation
 
 
 def film(**more):
@@ -50,6 +51,13 @@ def test_without_snapshots_the_last_one_is_the_last_state(tmp_path, shape):
     with pytest.raises(IndexError, match="this run has 0"):
         run.snapshot(0)
     assert main(["export", str(run.folder), "--field", "M"]) == 2
+
+
+def test_an_exported_state_has_the_ms_of_its_stage():
+    stages = [{"run": {"duration": "1 ns", "Ms": ms, "alpha": 1}} for ms in (1e5, 2e5)]
+    problem = llgpipe.load_case({"problem": film(stages=[*stages, {"relax": {"Ms": 3e5}}])}).problem
+    found = [saturation(problem, t)(np.zeros((2, 1)))[0] for t in (0, 1e-9, 1.5e-9, 2e-9)]
+    assert found == [1e5, 1e5, 2e5, 3e5]
 
 
 @pytest.mark.parametrize("dimension", [2, 3])

@@ -12,6 +12,9 @@ from llgpipe.case.yamlfile import DECIMAL_COMMA
 from llgpipe.errors import InputError, shown
 from llgpipe.formulas.units import is_unit_alone, split_quantity, to_si
 
+# Stored runs hold `8*10^5 A/m` as a formula, and that text is part of their identity.
+_POWER_IN_SI = re.compile(r"[-+−\d\s.eE*×·]*(\^|\*\*)[-+−\d\s.]+(T|A|J|m|s|Hz)\b")
+
 
 def to_quantity(unit: str, value: Any, key: str = "") -> float:
     """A number in the SI `unit`, from a bare one or from text such as `500 nm`."""
@@ -28,7 +31,7 @@ def to_formula(value: Any, unit: str | None = None, key: str = "") -> str:
         _refuse_decimal_comma(value)
         parts = split_quantity(value)
         # `10 mT*sin(t/ns)` is a formula, whose units are checked with the problem's.
-        if parts and is_unit_alone(parts[1]):
+        if parts and is_unit_alone(parts[1]) and not _POWER_IN_SI.match(value):
             try:
                 return repr(to_quantity(unit, value, key))
             except InputError:

@@ -28,10 +28,15 @@ _FURTHER = re.compile(rf"(?P<sign>\s*/\s*|\s+)(?P<name>{_NAME})(?P<power>{EXPONE
 
 @dataclass(frozen=True)
 class Quantity:
-    number: float
+    digits: str
+    """The number as it is written."""
     units: tuple[tuple[str, int], ...]
     """Each name with its exponent."""
     follows_slash: bool
+
+    @property
+    def number(self) -> float:
+        return number_value(self.digits)
 
     @property
     def value(self) -> float:
@@ -107,7 +112,7 @@ def _whole_quantity(
                 break
         units.append((name, -exponent if divides else exponent))
         end = match.end()
-    return Quantity(number_value(start["number"]), tuple(units), is_divisor), end
+    return Quantity(start["number"], tuple(units), is_divisor), end
 
 
 def _exponent(match: re.Match[str]) -> int:

@@ -207,7 +207,7 @@ class SIReader:
             return ""
         above, below = written(number), written(divisor)
         unit = "*".join(name if n == 1 else f"{name}^{n}" for name, n in quantity.units)
-        first, second = f"({above}/{quantity.number:g})*{unit}", f"{above}/({below})"
+        first, second = f"({above}/{quantity.digits})*{unit}", f"{above}/({below})"
         return f"{above}/{below} is ambiguous: write {first} or {second}"
 
     def _power(self, base: ast.expr, exponent: ast.expr) -> Part:
