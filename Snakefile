@@ -19,7 +19,19 @@ wiring = Wiring(
 RESULTS = wiring.folder
 
 # Writes the plan, starts the job servers, shows progress, and reports around failed runs.
-attach(workflow, wiring)
+session = attach(workflow, wiring)
+
+
+onstart:
+    session.begin()
+
+
+onsuccess:
+    session.note_end(has_succeeded=True)
+
+
+onerror:
+    session.note_end(has_succeeded=False)
 
 
 wildcard_constraints:

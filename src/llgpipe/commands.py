@@ -13,8 +13,9 @@ from collections.abc import Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING
 
+from llgpipe.cli import INTERRUPTED
 from llgpipe.errors import InputError, RunError, located
-from llgpipe.pipeline.client import ANALYSIS_JOBS
+from llgpipe.pipeline.client import ANALYSIS_JOBS, SIMULATE
 
 if TYPE_CHECKING:
     from llgpipe.case.schema import Case
@@ -41,7 +42,7 @@ def execute(argv: Sequence[str]) -> int:
         print(f"llgpipe: {error}", file=sys.stderr)
         return 1
     except KeyboardInterrupt:
-        return 130
+        return INTERRUPTED
     finally:
         _log.removeHandler(handler)
     return 0
@@ -137,7 +138,7 @@ def parser() -> argparse.ArgumentParser:
     job = commands.add_parser(
         "job", description="Do one job of the workflow. Internal: the Snakemake rules call this."
     )
-    job.add_argument("rule", choices=("simulate_case", *ANALYSIS_JOBS), help="the job's rule")
+    job.add_argument("rule", choices=(SIMULATE, *ANALYSIS_JOBS), help="the job's rule")
     job.add_argument("results", type=Path, help="the results folder, which holds plan.json")
     job.add_argument("--of", action="append", default=[], help="the run, study or figure")
     job.add_argument("--threads", type=int, help="in place of the case's threads")
@@ -190,6 +191,7 @@ def _simulate(case: "Case", folder: Path, checkpoint_seconds: float, wait: bool)
 
 
 def _list(arguments: argparse.Namespace) -> None:
+    from llgpipe.pipeline import terminal
     from llgpipe.pipeline.plan import make_plan
     from llgpipe.storage.folder import CASE, FAILURE, SUMMARY
 
@@ -203,8 +205,8 @@ def _list(arguments: argparse.Namespace) -> None:
             values = ", ".join(f"{key} = {row[key]}" for key in study.keys)
             print(f"  {row['run']}  {status:7}  {values}".rstrip())
     print(f"{len(plan.runs)} distinct run(s) in {plan.folder / 'runs'}")
-    for warning in plan.warnings():
-        _log.warning("warning: %s", warning)
+    for line in terminal.before_runs(plan, plan.runs):
+        _log.warning("%s", line)
 
 
 def _init(arguments: argparse.Namespace) -> None:
@@ -239,12 +241,18 @@ def _job(arguments: argparse.Namespace) -> None:
 
         getattr(Jobs(arguments.results), arguments.rule)(*arguments.of)
         return
-    from llgpipe.pipeline.plan import read_planned_run
-    from llgpipe.pipeline.simulation import accounted
+    from llgpipe.pipeline import code
 
-    (run,) = arguments.of
-    case, checkpoint_seconds = read_planned_run(arguments.results, run)
-    # A job of a killed Snakemake may still be at work on this run, so wait for it.
-    folder = arguments.results / "runs" / run
-    with accounted(folder, arguments.results / "benchmarks" / f"{run}.tsv"):
-        _simulate(_with_threads(case, arguments.threads), folder, checkpoint_seconds, True)
+    code.load("solver")
+    from llgpipe.pipeline import continuation, relay, simulation
+    from llgpipe.pipeline.plan import read_planned_run
+
+    (run,), results = arguments.of, arguments.results
+    case, checkpoint_seconds, earlier = read_planned_run(results, run)
+    case, folder = _with_threads(case, arguments.threads), results / "runs" / run
+    benchmark = results / "benchmarks" / f"{run}.tsv"
+    with simulation.accounted(folder, benchmark), relay.sending(results, run):
+        if earlier:
+            continuation.take_over(results / "runs" / earlier, folder, case)
+        # A job of a killed Snakemake may still be at work on this run, so wait for it.
+        _simulate(case, folder, checkpoint_seconds, True)

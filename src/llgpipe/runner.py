@@ -6,13 +6,17 @@ import logging
 import resource
 import sys
 import time
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from llgpipe.case.schema import Case
+from llgpipe.cost.estimate import estimate
+from llgpipe.cost.forecast import forecast
+from llgpipe.cost.pace import Pace
 from llgpipe.errors import InputError, RunError
 from llgpipe.loading.cases import input_warnings, stored_state
+from llgpipe.loading.origins import naming_origins, with_origins
 from llgpipe.records import State
 from llgpipe.simulation.memory import Memory
 from llgpipe.storage import provenance, snapshots
@@ -34,6 +38,7 @@ from llgpipe.storage.history import HEADER, SAMPLE_HEADER, History
 from llgpipe.storage.lock import locked
 from llgpipe.storage.signals import deferred_signals
 from llgpipe.storage.summary import summarize
+from llgpipe.worker import Stopped, Worker
 
 if TYPE_CHECKING:
     from llgpipe.simulation.run import Simulation
@@ -51,7 +56,8 @@ def run_case(
     """Bring the run to its end and return its summary. With `wait`, queue for a busy folder."""
     try:
         with locked(folder, wait):
-            case = case_for(folder, case)
+            with naming_origins(case):
+                case = case_for(folder, case)
             is_whole = (folder / SUMMARY).exists() and (folder / HISTORY).exists()
             if is_whole and not case.continues(stored_case(folder)):
                 _log.info("%s holds the finished run", folder)
@@ -75,10 +81,24 @@ def simulation_of(case: Case, memory: Memory | None = None) -> "Simulation":
     return Simulation(case, stored=stored_state(case), warnings=input_warnings(case))
 
 
+def announce_cost(case: Case) -> None:
+    if sentences := forecast(case):
+        _log.warning("cost: %s", sentences)
+
+
+def state_with_origins(state: State, case: Case) -> State:
+    if not state.warnings:
+        return state
+    warnings = tuple(with_origins(warning, case) for warning in state.warnings)
+    return dataclasses.replace(state, warnings=warnings)
+
+
 class _Run:
     def __init__(self, case: Case, folder: Path) -> None:
         self.case, self.folder = case, folder
         self.started = time.monotonic()
+        # Now, since the files may be edited while the run goes on.
+        self.revision = provenance.solver_revision()
         path = folder / CHECKPOINT
         self.resumed = resumed = read_checkpoint(path, case) if path.exists() else None
         goes_on = (folder / SUMMARY).exists() and case.continues(stored_case(folder))
@@ -96,78 +116,105 @@ class _Run:
         if case.output.every:
             self.samples = History(folder / SAMPLES, resumed.samples if resumed else SAMPLE_HEADER)
         self.snapshots = len(snapshots.snapshot_times(folder)) if resumed else 0
+        self.memory = resumed.memory if resumed else None
+        """The last good state, which goes with the history."""
+        self.is_saved = True
 
     def finish(self, interval: float, progress: Callable[[State], None] | None) -> None:
         # The last checkpoint stays: Snakemake deletes the summary of a job that it did not see
         # end, and this makes the repeat instant.
         final = self.resumed
         if final is None or not final.finished or self.case.continues(final.case):
-            final = self._simulate(final.memory if final else None, interval, progress)
+            final = self._simulate(interval, progress)
         write_text(self.folder / HISTORY, final.history)
-        numbers = summarize(final.history) | {"warnings": final.warnings()}
+        warnings = [with_origins(warning, self.case) for warning in final.warnings()]
+        numbers = summarize(final.history) | {"warnings": warnings}
         case = self.case.model_dump(mode="json")
         write_json(self.folder / SUMMARY, {**numbers, **final.cost, "case": case})
 
-    def _simulate(
-        self, memory: Memory | None, interval: float, progress: Callable[[State], None] | None
-    ) -> Checkpoint:
-        simulation = simulation_of(self.case, memory)
-        if memory:
-            _log.info(
-                "resuming from the checkpoint at t = %.6g, step %d", simulation.t, memory.step
-            )
-            if len(self._cost()["solver_revisions"]) > 1:
-                _log.warning(
-                    "another revision of the solver began this run; the summary lists both"
-                )
-        saved = time.monotonic()
-        with deferred_signals() as signals:
-            for state in self._states(simulation):
-                if state:
-                    self._store(state)
-                stopping = bool(signals)
-                if stopping or time.monotonic() - saved >= interval:
-                    self._save(simulation.memory)
-                    saved = time.monotonic()
-                if progress and state:
-                    progress(state)
-                if stopping:
-                    _log.warning("stopped at t = %.6g; the same command resumes", simulation.t)
-                    break
-        if signals:
-            raise RunError("the run was stopped by a signal; the same command resumes")
-        assert simulation.memory
-        past = simulation.memory.past
-        write_final(self.folder, simulation.t, simulation.discretization.space.function(past.m[-1]))
-        # One state is enough to go on to a later time.
-        last = dataclasses.replace(simulation.memory, past=past.newest())
-        return self._save(last, finished=True)
-
-    def _states(self, simulation: "Simulation") -> Iterator[State | None]:
-        """The simulation's states. If it fails, the cause and the last good state are stored."""
-        try:
-            yield from simulation.pauses()
-        except (InputError, RunError, MemoryError) as error:
-            cause = "the memory ran out" if isinstance(error, MemoryError) else str(error)
-            write_json(self.folder / FAILURE, {"cause": cause})
-            if simulation.memory:
+    def _simulate(self, interval: float, progress: Callable[[State], None] | None) -> Checkpoint:
+        """Whatever stops the run, its last good state is stored."""
+        announce_cost(self.case)
+        pace = Pace(self.case, estimate(self.case).seconds)
+        with deferred_signals() as signals, Worker(lambda: bool(signals), pace.check) as worker:
+            try:
+                with naming_origins(self.case):
+                    return self._advance_to_end(worker, pace, interval, progress)
+            except Stopped:
+                self._save_if_new()
+                _log.warning("stopped at t = %.6g; the same command resumes", self._time())
+            except (InputError, RunError, MemoryError) as error:
+                cause = "the memory ran out" if isinstance(error, MemoryError) else str(error)
+                write_json(self.folder / FAILURE, {"cause": cause})
                 with contextlib.suppress(MemoryError):
-                    self._save(simulation.memory)
-            if isinstance(error, InputError):
-                raise
-            raise RunError(f"{cause}. The history so far is in {self.folder / HISTORY}") from None
+                    self._save_if_new()
+                if isinstance(error, InputError):
+                    raise
+                history = self.folder / HISTORY
+                raise RunError(f"{cause}. The history so far is in {history}") from None
+        # The program has a handler of its own for the signal, which raised nothing.
+        raise RunError("the run was stopped by a signal; the same command resumes")
 
-    def _store(self, state: State) -> None:
-        for snapshot in state.snapshots:
+    def _advance_to_end(
+        self, worker: Worker, pace: Pace, interval: float, progress: Callable[[State], None] | None
+    ) -> Checkpoint:
+        """The worker does all that can take long. Its results count once they have arrived here."""
+        if self.memory:
+            self._say_resuming(self.memory)
+        simulation = worker.call(lambda: simulation_of(self.case, self.memory))
+        pauses, saved = simulation.pauses(), time.monotonic()
+        while True:
+            try:
+                state = worker.call(lambda: self._with_snapshots_written(next(pauses)))
+            except StopIteration:
+                break
+            assert simulation.memory
+            self.memory, self.is_saved = simulation.memory, False
+            if state:
+                state = state_with_origins(state, self.case)
+                self._record(state)
+                pace.see(self.memory.stage, state.t, self.memory.rows, state.record.dofs)
+            if time.monotonic() - saved >= interval:
+                self._save_if_new()
+                saved = time.monotonic()
+            if progress and state:
+                progress(state)
+        assert self.memory
+        past, space = self.memory.past, simulation.discretization.space
+        worker.call(lambda: write_final(self.folder, simulation.t, space.function(past.m[-1])))
+        # One state is enough to go on to a later time.
+        return self._save(dataclasses.replace(self.memory, past=past.newest()), finished=True)
+
+    def _say_resuming(self, memory: Memory) -> None:
+        _log.info("resuming from the checkpoint at t = %.6g, step %d", self._time(), memory.step)
+        if len(self._cost()["solver_revisions"]) > 1:
+            _log.warning("another revision of the solver began this run; the summary lists both")
+
+    def _time(self) -> float:
+        """That of the last good state."""
+        if self.memory is None:
+            return 0
+        return self.case.problem.stage_starts[self.memory.stage] + self.memory.past.t
+
+    def _with_snapshots_written(self, state: State | None) -> State | None:
+        for snapshot in state.snapshots if state else ():
             number = self.case.output.snapshots.index(snapshot.t)
             snapshots.write_snapshot(
                 self.folder, number, snapshot, bool(self.case.problem.material)
             )
-            self.snapshots = max(self.snapshots, number + 1)
+        return state
+
+    def _record(self, state: State) -> None:
+        for snapshot in state.snapshots:
+            self.snapshots = max(self.snapshots, self.case.output.snapshots.index(snapshot.t) + 1)
         if self.samples:
             for sample in state.samples:
                 self.samples.append(sample)
         self.history.append(state.record)
+
+    def _save_if_new(self) -> None:
+        if not self.is_saved:
+            self._save(self.memory)
 
     def _save(self, memory: Memory | None, finished: bool = False) -> Checkpoint:
         snapshots.write_index(self.folder, self.case.output.snapshots[: self.snapshots])
@@ -176,21 +223,21 @@ class _Run:
             self.case, self.history.text(), self._cost(), memory, finished, samples
         )
         write_checkpoint(self.folder / CHECKPOINT, checkpoint)
+        self.is_saved = True
         return checkpoint
 
     def _cost(self) -> dict[str, Any]:
         before = self.resumed.cost if self.resumed else {}
         peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss
         megabytes = round(peak / (2**20 if sys.platform == "darwin" else 2**10))
-        revision = provenance.solver_revision()
         return {
             "wall_seconds": round(
                 before.get("wall_seconds", 0) + time.monotonic() - self.started, 3
             ),
             "peak_memory_mb": max(before.get("peak_memory_mb", 0), megabytes),
-            "solver_revision": revision,
+            "solver_revision": self.revision,
             "solver_revisions": list(
-                dict.fromkeys([*before.get("solver_revisions", []), revision])
+                dict.fromkeys([*before.get("solver_revisions", []), self.revision])
             ),
             "versions": provenance.versions(),
             "machine": provenance.machine(),

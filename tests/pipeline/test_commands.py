@@ -10,7 +10,7 @@ from helpers import write_yaml
 
 import llgpipe
 from llgpipe.cli import main
-from llgpipe.pipeline import rehearsal
+from llgpipe.pipeline import code, rehearsal
 from llgpipe.pipeline.plan import make_plan
 from llgpipe.progress import progress_display
 
@@ -48,6 +48,8 @@ def test_the_servers_rehearse_without_error(tmp_path, monkeypatch):
     studies = {"s": {"case": {"problem": rehearsal._MAGNET}}}
     plan = make_plan([write_yaml(tmp_path / "s.yaml", {"studies": studies})])
     plan.write()
+    code.load("solver")
+    code.load("analysis")
     rehearsal.solver(plan.folder)
     rehearsal.analysis(plan.folder)
     assert {"llgpipe.runner", "llgpipe.pipeline.jobs"} <= set(sys.modules)

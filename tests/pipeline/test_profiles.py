@@ -98,7 +98,8 @@ def test_the_generic_profile_in_another_directory_with_a_kill_and_a_failure(tmp_
         for script; do :; done
         cd '{tmp_path}'; echo "$*" >>submitted; job=$(grep -c . submitted); echo $job
         if [ $job = 1 ]; then echo NODE_FAIL
-        elif env -i PATH="$PATH" sh "$script" >job.log 2>&1; then echo COMPLETED
+        elif env -i PATH="$PATH" PYTHONPATH="$PYTHONPATH" sh "$script" >job.log 2>&1
+        then echo COMPLETED
         else echo FAILED; fi >state-$job"""
     squeue = f"""cat '{tmp_path}'/state-"${{2#--jobs=}}" """
     commands = mock(tmp_path / "bin", sbatch=sbatch, squeue=squeue, scancel="", sacct="")

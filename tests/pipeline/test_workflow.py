@@ -17,6 +17,7 @@ import pytest
 import yaml
 from helpers import ROOT, needs_tex, new_project, snakemake, start_snakemake, write_yaml
 
+import llgpipe
 from llgpipe.cli import main
 from llgpipe.pipeline.plan import make_plan
 
@@ -41,8 +42,12 @@ def test_a_tiny_paper_has_all_eight_figures_and_claims_nothing(tmp_path):
     studies["example3_adaptive"]["case"]["time"]["tol"] = 1e-4
     studies["example4"]["case"]["space"]["tol"] = 0.01
     file = write_yaml(project / "t.yaml", configuration)
-    *_, verdicts, report = snakemake(project, "--cores=2", "--configfile", file).splitlines()
-    assert re.fullmatch(r"llgpipe: verdicts: \d+ not run", verdicts)
+    output = snakemake(project, "--cores=2", "--configfile", file)
+    *_, done, verdicts, report = output.splitlines()
+    assert "warning: study example3_uniform" not in output
+    assert "Example 3 is under-resolved on purpose (1 of its runs)" in output
+    assert done == "llgpipe: done: 7 runs, 5 tables, 8 figures"
+    assert re.fullmatch(r"llgpipe: verdicts: \d+ left to the whole paper .*", verdicts)
     assert report == "llgpipe: report: results/quick/report.html"
 
     results = project / "results/quick"
@@ -54,6 +59,7 @@ def test_a_tiny_paper_has_all_eight_figures_and_claims_nothing(tmp_path):
     assert set(pd.read_csv(results / "verdicts.csv").verdict) == {"not run"}
     page = (results / "report.html").read_text("utf-8")
     assert page.count('src="data:image/png') == 8
+    assert "Example 3 is under-resolved on purpose" in page
     assert not re.search(r'(src|href)="(?!data:|#)', page)
 
     assert main(["record", str(results), str(tmp_path / "kept")]) == 0
@@ -136,7 +142,7 @@ def test_a_failed_run_leaves_a_gap_until_it_succeeds(tmp_path):
         summary.write_text(json.dumps(content))
         os.utime(summary, ns=(times.st_atime_ns, times.st_mtime_ns))
     output = snakemake(project, "--cores=1", "--configfile", file)
-    nothing, warning, report = output.splitlines()[-3:]
+    nothing, warning, _done, report = output.splitlines()[-4:]
     assert "Nothing to be done" in nothing
     assert re.search(r"warning: study s, time.step = 0.01 .and 1 more.*is off by", warning)
 
@@ -188,6 +194,7 @@ def test_the_same_command_carries_on_after_ctrl_c_and_after_a_kill(tmp_path):
         return output
 
     assert stop(os.killpg, signal.SIGINT, 300).endswith("the same command carries on\n")
+    assert stop(os.kill, signal.SIGTERM, rows() + 100).endswith("the same command carries on\n")
     # Snakemake alone is killed, and must take its jobs with it.
     stop(os.kill, signal.SIGKILL, rows() + 300)
     snakemake(project, "--unlock")
@@ -195,6 +202,44 @@ def test_the_same_command_carries_on_after_ctrl_c_and_after_a_kill(tmp_path):
     (log,) = project.glob("results/s/logs/simulate_case/*.log")
     assert int(re.search(r"resuming from the checkpoint .* step (\d+)", log.read_text())[1]) > 500
     assert rows() == 4002
+
+
+def test_without_servers_the_second_pass_ends_with_a_killed_snakemake(tmp_path, monkeypatch):
+    monkeypatch.setenv("LLGPIPE_SERVERS", "off")
+    project = new_project(tmp_path)
+    file = write_yaml(project / "s.yaml", {"studies": {"s": {"case": TINY, "figures": []}}})
+    rule = project / "workflow/rules/simulate.smk"
+    rule.write_text(rule.read_text().replace("exec llgpipe job simulate_case", "false"))
+    process = start_snakemake(project, "--cores=1", "--configfile", file)
+    while not (project / "results/s/logs/gather_table/s.log").exists():
+        assert process.poll() is None, process.communicate()[0]
+        time.sleep(0.01)
+    family = psutil.Process(process.pid).children(recursive=True)
+    commands = [" ".join(member.cmdline()) for member in family]
+    process.kill()
+    process.communicate()
+    while any(map(is_alive, family)):
+        time.sleep(0.02)
+    assert any("snakemake --force" in command for command in commands)
+    assert not any("pipeline.server" in command for command in commands)
+    assert not (project / "results/s/report.html").exists()
+
+
+def test_a_snakemake_without_the_internals_still_computes_and_forces(tmp_path):
+    project = new_project(tmp_path)
+    file = write_yaml(project / "s.yaml", {"studies": {"s": {"case": TINY, "figures": []}}})
+    ((run, case),) = make_plan([file]).runs.items()
+    folder = llgpipe.run(case, project / "results/s/runs" / run).folder
+    (folder / ".finished").touch()
+    snakefile = project / "Snakefile"
+    bare = "attach(__import__('types').SimpleNamespace(basedir=workflow.basedir),"
+    snakefile.write_text(snakefile.read_text().replace("attach(workflow,", bare))
+    target = f"results/s/runs/{run}/summary.json"
+    output = snakemake(
+        project, target, "--cores=1", "--forceall", "--no-hooks", "--configfile", file
+    )
+    assert "going on with plain jobs" in output
+    assert "step 0," in (project / f"results/s/logs/simulate_case/{run}.log").read_text()
 
 
 def is_alive(process):

@@ -1,5 +1,7 @@
 """Real processes, killed at seeded random points."""
 
+import ctypes
+import itertools
 import os
 import pty
 import random
@@ -7,12 +9,14 @@ import resource
 import signal
 import subprocess
 import sys
+import threading
 import time
 
 import pytest
 from helpers import finished, start, write_yaml
 
 import llgpipe
+from llgpipe.simulation.run import Simulation
 
 CASE = {
     "problem": "domain_wall",
@@ -74,6 +78,34 @@ def test_a_signal_saves_the_last_step(tmp_path, number, status):
     steps = []
     llgpipe.run(CASE, tmp_path / "out", progress=lambda state: steps.append(state.step))
     assert steps[0] == rows
+
+
+@pytest.mark.parametrize("good_steps", [0, 5])
+def test_ctrl_c_does_not_wait_for_compiled_code(tmp_path, monkeypatch, good_steps):
+    blocked, release = os.pipe()
+    pauses = Simulation.pauses
+
+    def stuck(simulation):
+        yield from itertools.islice(pauses(simulation), good_steps)
+        os.kill(os.getpid(), signal.SIGINT)
+        # Like a kernel, this returns to Python only when it is done.
+        ctypes.CDLL(None).read(blocked, ctypes.create_string_buffer(1), 1)
+
+    timeout = threading.Timer(120, os.write, [release, b"!"])
+    timeout.start()
+    with monkeypatch.context() as patch, pytest.raises(KeyboardInterrupt):
+        patch.setattr(Simulation, "pauses", stuck)
+        llgpipe.run(CASE, tmp_path / "out")
+    assert timeout.is_alive()
+    timeout.cancel()
+    os.write(release, b"!")
+
+    def stop_at_first(state):
+        assert state.step == good_steps
+        raise KeyboardInterrupt
+
+    with pytest.raises(KeyboardInterrupt):
+        llgpipe.run(CASE, tmp_path / "out", progress=stop_at_first)
 
 
 def test_a_run_carries_on_after_it_could_not_write(tmp_path, whole):

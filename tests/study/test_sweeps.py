@@ -8,6 +8,7 @@ from helpers import ROOT
 
 from llgpipe import InputError
 from llgpipe.cli import main
+from llgpipe.cost.estimate import estimate_within_limits
 from llgpipe.pipeline import resources
 from llgpipe.pipeline.plan import make_plan
 from llgpipe.study.paper import FIGURES, Criteria
@@ -161,7 +162,8 @@ def test_refusals(plan, study, more, message):
 
 
 def test_resources_grow_with_the_case_and_with_each_retry(plan):
-    small, large = plan("sweep: {space.degree: 1, space.tol: [0.2, 0.02]}").runs.values()
+    cases = plan("sweep: {space.degree: 1, space.tol: [0.2, 0.02]}").runs.values()
+    small, large = map(estimate_within_limits, cases)
     for need in (resources.memory_mb, resources.runtime_minutes):
         assert need(small, 1) < need(large, 1) == need(large, 3) / 4
 

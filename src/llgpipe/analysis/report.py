@@ -2,6 +2,7 @@
 
 import base64
 import json
+from collections.abc import Collection
 from pathlib import Path
 from typing import Any
 
@@ -42,6 +43,7 @@ def render_report(
     verdicts: list[Verdict],
     figures: list[tuple[str, str, bytes]],
     animations: list[Any],
+    coarse_on_purpose: Collection[str] = (),
 ) -> str:
     """`cases` has the first of each study; `figures` the file stem, caption and PNG of each."""
     environment = jinja2.Environment(autoescape=True, undefined=jinja2.StrictUndefined)
@@ -57,12 +59,14 @@ def render_report(
         (Path(__file__).parent / "report.html.jinja").read_text("utf-8")
     )
     names = {claim.name for claim in CLAIMS}
+    found = notices(studies, coarse_on_purpose)
     return template.render(
         name=name,
         studies=studies,
         cases=cases,
         tables=tables,
-        notices=notices(studies),
+        notices=[notice for notice in found if not notice.is_expected],
+        expected_notices=[notice for notice in found if notice.is_expected],
         of_paper=[verdict for verdict in verdicts if verdict.claim in names],
         expected=[verdict for verdict in verdicts if verdict.claim not in names],
         counts={v: sum(row.verdict == v for row in verdicts) for v in VERDICTS if verdicts},

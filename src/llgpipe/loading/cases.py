@@ -11,13 +11,14 @@ import numpy as np
 from llgpipe import limits
 from llgpipe.case import macromesh
 from llgpipe.case.functions import problem_data
-from llgpipe.case.problem import Stored
+from llgpipe.case.problem import Problem, Stored
 from llgpipe.case.schema import Case
 from llgpipe.case.settings import with_default_settings
 from llgpipe.case.yamlfile import read_yaml
 from llgpipe.errors import InputError, located
 from llgpipe.loading import storedstate
 from llgpipe.loading.datachecks import check_problem
+from llgpipe.loading.origins import naming_origins, with_origins
 from llgpipe.mesh.location import ROUNDING, locate
 from llgpipe.mesh.piecewise import Piecewise
 from llgpipe.meshfiles.gridded import Gridded
@@ -44,16 +45,10 @@ def load_case(source: Case | Mapping[str, Any] | str | os.PathLike[str]) -> Case
 def resolve_case(data: Any, folder: Path) -> Case:
     """Validate `data` and fill in what depends on the domain. Paths are relative to `folder`."""
     case = with_default_settings(_resolve_files(Case.parse(data), folder))
-    dofs = macromesh.coarsest_dofs(case)
-    if dofs > case.space.max_dofs:
-        bound = "the limit of" if dofs > limits.DOFS else "space.max_dofs ="
-        raise InputError(
-            f"the mesh has {dofs:,} DOFs, more than {bound} "
-            f"{limits.DOFS if dofs > limits.DOFS else case.space.max_dofs:,}",
-            "space.cells" if case.space.cells else "space",
-        )
-    _check_probe(case)
-    input_warnings(case)
+    with naming_origins(case):
+        _check_size(case)
+        _check_probe(case)
+        input_warnings(case)
     return case
 
 
@@ -77,7 +72,8 @@ def stored_state(case: Case) -> tuple[Gridded | Piecewise, np.ndarray] | None:
 
 def case_warnings(case: Case) -> list[str]:
     """What to say before a run starts."""
-    return [*input_warnings(case), *filter(None, [stability_warning(case)])]
+    found = [*input_warnings(case), *filter(None, [stability_warning(case)])]
+    return [with_origins(warning, case) for warning in found]
 
 
 def stability_warning(case: Case) -> str | None:
@@ -86,20 +82,32 @@ def stability_warning(case: Case) -> str | None:
     selects_stable = case.time.order == "auto" and case.time.controller == "checked"
     if order not in STABLE_DAMPING or selects_stable or case.time.order == "blend":
         return None
-    moving = (
-        e
-        for i, e in enumerate(problem_data(problem).equations)
-        if not problem.stages or problem.stages[i].run
-    )
-    pieces = (piece for e in moving for piece in _pieces(e.damping) if piece.is_number)
-    damping = min(map(float, pieces), default=math.inf)
+    dampings = {
+        number: min((float(p) for p in _pieces(equation.damping) if p.is_number), default=math.inf)
+        for number, equation in enumerate(problem_data(problem).equations)
+        if not problem.stages or problem.stages[number].run
+    }
+    damping = min(dampings.values(), default=math.inf)
     if damping >= STABLE_DAMPING[order]:
         return None
+    key = _damping_key(problem, min(dampings, key=dampings.__getitem__), damping)
     return (
-        f"problem.{'material.alpha' if problem.material else 'damping'} = {damping:g} is below "
-        f"{STABLE_DAMPING[order]:g}, the stability threshold of BDF({order}): rough data can grow "
-        "at some step sizes"
+        f"{key} = {damping:g} is below {STABLE_DAMPING[order]:g}, the stability threshold of "
+        f"BDF({order}): rough data can grow at some step sizes"
     )
+
+
+def _damping_key(problem: Problem, stage: int, damping: float) -> str:
+    """The key that gives this damping in this stage."""
+    if not problem.material:
+        return "problem.damping"
+    if problem.stages[stage].settings.material.alpha:
+        return f"problem.stages[{stage}].run.alpha"
+    for name, region in problem.regions.items():
+        pieces = _pieces(problem.expression(region.material.alpha)) if region.material.alpha else []
+        if any(piece.is_number and float(piece) == damping for piece in pieces):
+            return f"problem.regions.{name}.alpha"
+    return "problem.material.alpha"
 
 
 def _pieces(expression: Any) -> list[Any]:
@@ -123,6 +131,22 @@ def _resolve_files(case: Case, folder: Path) -> Case:
             storedstate.read_stored(stored, bounds)
         problem = problem.model_copy(update={"initial": stored})
     return case.model_copy(update={"problem": problem})
+
+
+def _check_size(case: Case) -> None:
+    dofs, space = macromesh.coarsest_dofs(case), case.space
+    if dofs <= space.max_dofs:
+        return
+    bound = f"space.max_dofs = {space.max_dofs:,}"
+    if dofs > limits.DOFS:
+        bound = f"the limit of {limits.DOFS:,}"
+    # The fault lies with a key that the user gave.
+    keys = ("cells", "refinements", "max_dofs", "rtol", "degree")
+    given = [f"space.{key}" for key in keys if key in space.model_fields_set]
+    raise InputError(
+        f"the mesh has {dofs:,} DOFs, more than {bound}",
+        given[0] if given else "problem.domain",
+    )
 
 
 def _check_probe(case: Case) -> None:

@@ -85,8 +85,8 @@ class Forest:
         index = np.flatnonzero(chosen)
         if self.level[index].max() >= MAX_LEVEL:
             raise RunError(
-                f"an element was bisected {MAX_LEVEL} times without meeting space.tol; "
-                "the solution is singular there, or the tolerance is too small"
+                f"an element was bisected {MAX_LEVEL} times without meeting the tolerance in "
+                "space; the solution is singular there, or the tolerance is too small"
             )
         old, tag, rows = self.cells[index], self._tags(self.level[index]), np.arange(len(index))
         midpoint, ends = edges.split(old[:, 0], old[rows, tag])

@@ -8,19 +8,26 @@ import struct
 import sys
 from collections.abc import Sequence
 
+from llgpipe.pipeline import inheritance
+
+SIMULATE = "simulate_case"
 ANALYSIS_JOBS = ("gather_table", "draw_figure", "compile_figure", "judge_claims", "write_report")
-SERVERS = "LLGPIPE_SERVERS"
+SERVER_NAME = "LLGPIPE_SERVER_NAME"
 """The variable that names the servers of this call of Snakemake."""
 NUMBER = struct.Struct("i")
+GREETING = b"!"
 
 
 def kind_of(rule: str) -> str:
-    return "solver" if rule == "simulate_case" else "analysis"
+    return "solver" if rule == SIMULATE else "analysis"
 
 
 def address(servers: str, kind: str) -> str:
-    """Linux's abstract sockets leave no file behind."""
-    return f"\0llgpipe-{servers}-{kind}"
+    """Linux's abstract sockets leave no file behind.
+
+    A job under `nice` or `ulimit` has another address, finds no server, and does its own work.
+    """
+    return f"\0llgpipe-{servers}-{kind}-{inheritance.fingerprint()}"
 
 
 def is_same_user(connection: socket.socket) -> bool:
@@ -33,14 +40,22 @@ def stop_signals() -> list[signal.Signals]:
     return [n for n in (signal.SIGINT, signal.SIGTERM) if signal.getsignal(n) != signal.SIG_IGN]
 
 
+def _is_greeted(connection: socket.socket) -> bool:
+    """Wait until the server is ready. Meanwhile a signal ends this process like any other."""
+    try:
+        return connection.recv(len(GREETING)) == GREETING
+    except OSError:
+        return False
+
+
 def forward(argv: Sequence[str]) -> int | None:
     """The exit status of `llgpipe job …` on its server, or None if there is no server."""
-    if SERVERS not in os.environ or len(argv) < 2:
+    if SERVER_NAME not in os.environ or len(argv) < 2:
         return None
     with socket.socket(socket.AF_UNIX) as connection:
-        if connection.connect_ex(address(os.environ[SERVERS], kind_of(argv[1]))):
+        if connection.connect_ex(address(os.environ[SERVER_NAME], kind_of(argv[1]))):
             return None
-        if not is_same_user(connection):
+        if not (is_same_user(connection) and _is_greeted(connection)):
             return None
         # The server stops the job when we fall silent, be it like this or by our death.
         for number in stop_signals():

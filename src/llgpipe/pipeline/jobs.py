@@ -3,6 +3,8 @@
 Every job writes all its files, whichever runs have finished. It imports only what it needs.
 """
 
+import signal
+import sys
 from collections.abc import Iterable
 from dataclasses import replace
 from pathlib import Path
@@ -56,6 +58,8 @@ class Jobs:
     def compile_figure(self, stem: str) -> None:
         from llgpipe.plots.pdflatex import compile_tex
 
+        # As an exception, the signal takes pdflatex along.
+        signal.signal(signal.SIGTERM, lambda number, _: sys.exit(128 + number))
         folder = self.folder / "figures"
         compile_tex(folder / f"{stem}.tex", folder / "compiled" / f"{stem}.pdf")
 
@@ -84,6 +88,7 @@ class Jobs:
             verdicts,
             [(stem, *self._shown(stem, studies)) for stem in self.plan.figure_studies()],
             list(filter(None, map(animate, studies.values()))),
+            self.plan.coarse_on_purpose(),
         )
         write_json(self.folder / "provenance.json", provenance(list(studies.values())))
         write_text(self.folder / "report.html", page)

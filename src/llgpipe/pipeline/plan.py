@@ -13,7 +13,9 @@ from llgpipe.analysis.distances import families
 from llgpipe.analysis.expect.planning import plan_check
 from llgpipe.analysis.planned import PlannedStudy
 from llgpipe.case import macromesh
+from llgpipe.case.problem import Problem
 from llgpipe.case.schema import Case
+from llgpipe.case.settings import with_default_settings
 from llgpipe.case.yamlfile import read_yaml
 from llgpipe.errors import InputError, RunError, located
 from llgpipe.loading.cases import case_warnings
@@ -62,31 +64,67 @@ class Plan(pydantic.BaseModel):
         return list(dict.fromkeys((*examples, *expecting)))
 
     def warnings(self) -> list[str]:
+        """Doubts about the input."""
+        return self._doubts(of_paper=False)
+
+    def notes(self) -> list[str]:
+        """The same where the input is the paper's, which is there to be recomputed as it is."""
+        return self._doubts(of_paper=True)
+
+    def _doubts(self, of_paper: bool) -> list[str]:
+        examples = self.paper.studies().values() if self.paper else ()
         found = (
             f"study {name}: {warning}"
             for name, study in self.studies.items()
-            for run in study.runs
-            for warning in case_warnings(self.runs[run])
+            for case in (self.runs[run] for run in study.runs)
+            if of_paper == (name in examples and _is_built_in(case.problem))
+            for warning in case_warnings(case)
         )
         return list(dict.fromkeys(found))
 
-    def write(self) -> None:
-        write_json(self.folder / PLAN, self.model_dump(mode="json"))
+    def coarse_on_purpose(self) -> set[str]:
+        """The runs with which the paper shows what a coarse mesh does. They are meant to warn."""
+        if not self.paper:
+            return set()
+        # Late, since it loads pandas.
+        from llgpipe.analysis.paper.coverage import is_papers_run
+
+        examples = self.paper.studies()
+        return {
+            run
+            for example in {"blowup_uniform", "blowup_adaptive"} & examples.keys()
+            for run in self.studies[examples[example]].runs
+            if is_papers_run(example, self.runs[run])
+        }
+
+    def write(self, earlier: Mapping[str, str] | None = None) -> None:
+        """`earlier` names the stored runs from which new ones go on."""
+        # A job tells from `given` which keys are defaults, for its messages.
+        given = {
+            run: case.model_dump(mode="json", exclude_unset=True) for run, case in self.runs.items()
+        }
+        for_jobs = {"given": given, "earlier": dict(earlier or {})}
+        write_json(self.folder / PLAN, self.model_dump(mode="json") | for_jobs)
+
+
+def _is_built_in(problem: Problem) -> bool:
+    return bool(problem.base) and problem.model_dump() == Problem.parse(problem.base).model_dump()
 
 
 def read_plan(folder: Path) -> Plan:
     return Plan.model_validate(read_json(folder / PLAN))
 
 
-def read_planned_run(folder: Path, run: str) -> tuple[Case, float]:
-    """The case of one run and the checkpoint interval, without validating all other runs."""
+def read_planned_run(folder: Path, run: str) -> tuple[Case, float, str | None]:
+    """A run's case, the checkpoint interval, and the run it goes on from. No other is validated."""
     content = read_json(folder / PLAN)
-    case = Case.parse(content["runs"][run]) if run in content["runs"] else None
+    given = content.get("given", content["runs"]).get(run)
+    case = with_default_settings(Case.parse(given)) if given else None
     if case is None or run_name(case) != run:
         raise RunError(
             "the configuration or the solver changed while jobs were waiting; start again"
         )
-    return case, content["checkpoint_seconds"]
+    return case, content["checkpoint_seconds"], content.get("earlier", {}).get(run)
 
 
 def run_name(case: Case) -> str:

@@ -1,6 +1,5 @@
-"""What a server does once, so that none of its jobs has to import, load or compile it."""
+"""What a server does once, so that none of its jobs has to load or compile it."""
 
-import importlib
 from pathlib import Path
 
 from llgpipe.pipeline.plan import PLAN, read_plan
@@ -20,14 +19,10 @@ _MAGNET = {
 
 
 def solver(results: Path) -> None:
-    # First, so that the revision is that of the code which this process imports.
-    provenance.solver_revision()
-    provenance.versions()
     from llgpipe.loading.cases import load_case
     from llgpipe.simulation.run import Simulation
 
-    for module in ("runner", "progress", "pipeline.simulation"):
-        importlib.import_module(f"llgpipe.{module}")
+    provenance.versions()
     problems = [case["problem"] for case in read_json(results / PLAN)["runs"].values()]
     magnets = [problem for problem in problems if problem.get("material")]
     magnet = _MAGNET | {"stray_field": any(problem["stray_field"] for problem in magnets)}
@@ -41,9 +36,6 @@ def analysis(results: Path) -> None:
     from llgpipe.plots.panels import Curve, Figure, Plot
     from llgpipe.plots.render import render
 
-    plots = (f"plots.{name}" for name in ("tikz", "studies", "overlays", "paper", "animation"))
-    for module in ("pipeline.jobs", "analysis.report", *plots):
-        importlib.import_module(f"llgpipe.{module}")
     read_plan(results)
     plot = Plot(Tex("$t$"), "y", [Curve([1, 9], [1, 9], "a")])
     render(lay_out(Figure("", [[plot]])), "pdf", "png")

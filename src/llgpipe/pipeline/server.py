@@ -22,15 +22,25 @@ from pathlib import Path
 from typing import NoReturn
 
 from llgpipe import cli, commands
-from llgpipe.pipeline import client
+from llgpipe.errors import InputError, shown
+from llgpipe.pipeline import client, code
 
+SWITCH = "LLGPIPE_SERVERS"
 _PR_SET_PDEATHSIG = 1
+
+
+def are_wanted() -> bool:
+    """Whether this system has servers, and the user has not turned them off."""
+    setting = os.environ.get(SWITCH) or "on"
+    if setting.lower() not in ("on", "off"):
+        raise InputError(f"must be on or off, not {shown(setting)}", f"the variable {SWITCH}")
+    return setting.lower() == "on" and sys.platform == "linux"
 
 
 @contextlib.contextmanager
 def servers(kinds: Iterable[str], results: Path) -> Iterator[None]:
     """Serve the `llgpipe job` commands of the block. Without a server, a job does its own work."""
-    name = os.environ[client.SERVERS] = uuid.uuid4().hex
+    name = os.environ[client.SERVER_NAME] = uuid.uuid4().hex
     started = []
     try:
         for kind in kinds:
@@ -47,7 +57,7 @@ def servers(kinds: Iterable[str], results: Path) -> Iterator[None]:
                 )
         yield
     finally:
-        del os.environ[client.SERVERS]
+        del os.environ[client.SERVER_NAME]
         for server in started:
             server.terminate()
         for server in started:
@@ -92,7 +102,7 @@ class _Server:
 
     def _accept(self) -> None:
         connection, _ = self.listener.accept()
-        if not client.is_same_user(connection):
+        if not (client.is_same_user(connection) and _greet(connection)):
             connection.close()
             return
         server = os.getpid()
@@ -136,18 +146,34 @@ class _Server:
             os._exit(status)
 
 
+def _greet(connection: socket.socket) -> bool:
+    """Whether the client is still there."""
+    try:
+        connection.sendall(client.GREETING)
+    except OSError:
+        return False
+    return True
+
+
 def _take_over(connection: socket.socket) -> list[str]:
     """Adopt the client's output, folder and environment, and return its arguments."""
     header, outputs, *_ = socket.recv_fds(connection, client.NUMBER.size, 2)
+    if not header:
+        sys.exit(1)
     for target, descriptor in enumerate(outputs, 1):
         os.dup2(descriptor, target)
         os.close(descriptor)
+    # The old streams remember what they were opened on, such as a file in which they can seek.
+    sys.stdout, sys.stderr = (
+        os.fdopen(number, "w", 1, sys.stderr.encoding, "backslashreplace", closefd=False)
+        for number in (1, 2)
+    )
     with connection.makefile("rb") as stream:
         argv, folder, environment = marshal.loads(stream.read(*client.NUMBER.unpack(header)))
     os.chdir(folder)
     os.environ.clear()
     os.environ.update(environment)
-    del os.environ[client.SERVERS]
+    del os.environ[client.SERVER_NAME]
     return list(argv)
 
 
@@ -166,6 +192,10 @@ def _main(kind: str, results: str, listener: str, parent: str) -> None:
     gc.disable()
     commands.parser()
     # Whatever fails here fails again in the jobs, which have a log to say so.
+    try:
+        code.load(kind)
+    except Exception:
+        os._exit(1)
     with contextlib.suppress(Exception):
         from llgpipe.pipeline import rehearsal
 

@@ -6,6 +6,7 @@ group where another run failed. Only the first calls for new work, so a marker t
 
 import contextlib
 import datetime
+import os
 import resource
 import sys
 import time
@@ -16,6 +17,9 @@ from llgpipe.storage.files import write_text
 from llgpipe.storage.folder import CHECKPOINT, SUMMARY
 from llgpipe.storage.lock import locked
 
+NEVER_RESTORE = "LLGPIPE_NEVER_RESTORE"
+"""With this variable, a job computes a finished run again without being asked to."""
+
 _FINISHED = ".finished"
 _AGAIN = ".again"
 
@@ -23,7 +27,11 @@ _AGAIN = ".again"
 def is_computed(folder: Path) -> bool:
     """Whether the run has its summary, or a job would only have to write it again."""
     restorable = (folder / _FINISHED).exists() and (folder / CHECKPOINT).exists()
-    return (folder / SUMMARY).exists() or (restorable and not (folder / _AGAIN).exists())
+    return (folder / SUMMARY).exists() or (restorable and not is_asked_again(folder))
+
+
+def is_asked_again(folder: Path) -> bool:
+    return (folder / _AGAIN).exists()
 
 
 def ask_again(folder: Path) -> None:
@@ -37,7 +45,9 @@ def accounted(folder: Path, benchmark: Path) -> Iterator[None]:
     """For the block that brings the run in `folder` to its end."""
     started, cpu_before = time.monotonic(), time.process_time()
     with locked(folder, wait=True):
-        again = (folder / _AGAIN).exists()
+        if NEVER_RESTORE in os.environ:
+            ask_again(folder)
+        again = is_asked_again(folder)
         if again or not (folder / CHECKPOINT).exists():
             (folder / _FINISHED).unlink(missing_ok=True)
         # The marker goes last, and before the work: a retry then resumes.

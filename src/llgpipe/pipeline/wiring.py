@@ -7,12 +7,13 @@ import shutil
 import subprocess
 import sys
 import sysconfig
-from collections.abc import Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
+from llgpipe.cost.estimate import estimate_within_limits
 from llgpipe.errors import InputError
-from llgpipe.pipeline import resources, simulation, terminal
+from llgpipe.pipeline import continuation, resources, simulation, terminal
 from llgpipe.pipeline.plan import make_plan, read_plan
 from llgpipe.storage.folder import FAILURE, SUMMARY
 from llgpipe.storage.provenance import source_digest
@@ -36,7 +37,7 @@ class Wiring:
         default: Path,
         called_from: Path = Path(),
     ) -> None:
-        overrides = dict(overrides)
+        overrides, self.called_from = dict(overrides), called_from
         # Snakemake cannot open a --configfile that is not UTF-8; `--config file=…` gets past it.
         self.file = _find(str(overrides.pop("file")), called_from) if "file" in overrides else None
         files = [*files, self.file] if self.file else files
@@ -52,16 +53,21 @@ class Wiring:
         self.folder = self.plan.folder.as_posix()
         runs = self.plan.runs if self.partial else {}
         self._gaps = {run for run in runs if not simulation.is_computed(self.run_folder(run))}
+        self._cost = functools.cache(lambda run: estimate_within_limits(self.plan.runs[run]))
         self._tables = self.plan.tables()
         self._figures = self.plan.figure_studies()
         self._analysis = source_digest(_ANALYSIS)
         # Jobs find this installation's `llgpipe` even if its environment is not activated.
         os.environ["PATH"] = os.pathsep.join([sysconfig.get_path("scripts"), os.environ["PATH"]])
 
+    def write_plan(self, forced: Collection[str] = ()) -> None:
+        self.plan.write(continuation.earlier_runs(self.plan, forced))
+
     def start(self) -> None:
-        self.plan.write()
-        for warning in self.plan.warnings():
-            terminal.say(f"warning: {warning}")
+        """For the `onstart` of Snakefiles that attach no session."""
+        self.write_plan()
+        new = {run for run in self.plan.runs if not simulation.is_computed(self.run_folder(run))}
+        terminal.say(*terminal.before_runs(self.plan, new))
 
     def explain_failures(self) -> None:
         """For the `onerror` of Snakefiles that attach no session."""
@@ -123,14 +129,14 @@ class Wiring:
         return self.plan.runs[wildcards.run].threads
 
     def memory_mb(self, wildcards: Any, attempt: int) -> int:
-        return resources.memory_mb(self.plan.runs[wildcards.run], attempt)
+        return resources.memory_mb(self._cost(wildcards.run), attempt)
 
     def runtime(self, wildcards: Any, attempt: int) -> int:
-        return resources.runtime_minutes(self.plan.runs[wildcards.run], attempt)
+        return resources.runtime_minutes(self._cost(wildcards.run), attempt)
 
     def priority(self, wildcards: Any) -> int:
         """Long runs start first."""
-        return round(resources.estimated_seconds(self.plan.runs[wildcards.run]))
+        return round(self._cost(wildcards.run).seconds)
 
     def group(self, wildcards: Any) -> str | None:
         """A group fails as a whole, so a run that has failed before goes alone."""

@@ -1,4 +1,4 @@
-"""Put off Ctrl-C and SIGTERM until the run is between two steps and can be saved."""
+"""Put off Ctrl-C and SIGTERM until the run has saved its last good state."""
 
 import contextlib
 import signal

@@ -1,5 +1,6 @@
 """Whether a study has computed what the paper did. A claim gets a verdict only if it has."""
 
+import functools
 import math
 from typing import Any
 
@@ -38,13 +39,22 @@ def paper_rows(examples: Examples, example: str) -> list[int | None]:
 
 def paper_problems(examples: Examples, example: str) -> dict[int, Case]:
     """By row, the cases that solve the example's problem, with whatever discretization."""
-    wanted = Problem.parse(_required(example)[0]).model_dump(exclude={"base"})
     runs = examples[example].runs if example in examples else []
-    return {
-        row: run.case
-        for row, run in enumerate(runs)
-        if run.case.problem.model_dump(exclude={"base"}) == wanted
-    }
+    return {row: run.case for row, run in enumerate(runs) if _solves(example, run.case)}
+
+
+def is_papers_run(example: str, case: Case) -> bool:
+    """Whether the paper has computed this case for the example."""
+    return _solves(example, case) and any(_has(case, run) for run in _required(example)[1])
+
+
+def _solves(example: str, case: Case) -> bool:
+    return case.problem.model_dump(exclude={"base"}) == _problem(example)
+
+
+@functools.cache
+def _problem(example: str) -> dict[str, Any]:
+    return Problem.parse(_required(example)[0]).model_dump(exclude={"base"})
 
 
 def _has(case: Case, settings: dict[str, Any]) -> bool:

@@ -1,0 +1,1 @@
+"""What a run will cost: estimated from its case, and measured as it goes."""
