@@ -9,6 +9,7 @@ import dataclasses
 from survey import bodies, cost
 from survey.case import Body, Case, Stage
 from survey.chance import Chance
+from survey.defects import HARD, draw_defect
 from survey.materials import CHIRAL, SOFT, UNIAXIAL
 from survey.protocols import Protocol
 from survey.starts import STARTS, Start
@@ -25,6 +26,9 @@ _SPARE_SECONDS = 9.0
 _ATTEMPTS = 300
 # Films of 0.8 µm and more are asked for outright. By chance, only 3% of the cases would be such.
 _CASES_PER_LARGE_FILM = 8
+# So are sweeps with a defect, by their place in each twenty cases.
+_CASES_PER_DEFECT = 20
+_DEFECTS = {2: "nucleation", 12: "pinning"}
 
 _START_WEIGHTS: dict[str, float] = {
     "uniform": 4,
@@ -53,9 +57,21 @@ _MATERIALS = {"wall": SOFT[:3] + UNIAXIAL + CHIRAL[:2], "vortex": SOFT, "skyrmio
 def draw(seed: int, number: int) -> Case:
     chance = Chance(f"{seed}/{number}")
     is_large = number % _CASES_PER_LARGE_FILM == _CASES_PER_LARGE_FILM - 1
+    defect = _DEFECTS.get(number % _CASES_PER_DEFECT)
     while True:
-        if case := _affordable_case(chance, is_large):
+        if case := _defect_case(chance, defect) if defect else _affordable_case(chance, is_large):
             return case
+
+
+def _defect_case(chance: Chance, kind: str) -> Case | None:
+    entry = chance.choice(HARD)
+    body, start, sweep = draw_defect(chance, entry, kind)
+    if not (cells := _cells(body, start, (sweep,))):
+        return None
+    sides = "x".join(f"{side * 1e9:.4g}" for side in body.size)
+    words = [f"{entry.name} film {sides}", *["stray"] * body.stray_field, kind]
+    body = bodies.fitted(body, cells)
+    return Case(body, start.formulas, (sweep,), cells, description=", ".join(words))
 
 
 def _affordable_case(chance: Chance, is_large: bool) -> Case | None:
