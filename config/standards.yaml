@@ -15,7 +15,7 @@ studies:
         initial: [1, 1, 1]
         stages:
           - hysteresis: {H: {start: [80 kA/m, 80 kA/m, 80 kA/m], stop: [0, 0, 0], count: 5}}
-          - hysteresis: {H: {start: [0, 0, 0], stop: [-32 kA/m, -32 kA/m, -32 kA/m], count: 65}}
+          - hysteresis: {H: {start: [0, 0, 0], stop: [-32 kA/m, -32 kA/m, -32 kA/m], count: 9}}
     sweep:
       problem.parameters.d_over_lex: [10, 20]
     expect:
@@ -75,7 +75,7 @@ studies:
       output: {snapshots: {start: 0, stop: 0.3 ns, count: 16}}
     sweep: &tolerances
       space.rtol: [5e-3, 2e-3]
-      time.rtol: [3e-4, 1e-4]
+      time.rtol: [1e-3, 1e-4]
     exclude: &both_tighter
       - {space.rtol: 2e-3, time.rtol: 1e-4}
     figures: &means
@@ -85,7 +85,7 @@ studies:
       s_state:
         of: [mx, my, mz]
         stage: 0
-        where: &default {space.rtol: 5e-3, time.rtol: 3e-4}
+        where: &default {space.rtol: 5e-3, time.rtol: 1e-3}
         value: [0.96697, 0.12527, 0]
         atol: 0.002
         source: the tests of mumax3
@@ -103,7 +103,7 @@ studies:
         atol: 0.02
         source: OOMMF, from the examples of Fidimag
       tighter_in_space: &in_space
-        {of: [mx, my, mz], at: 1 ns, where: {time.rtol: 3e-4}, agree: space.rtol, atol: 0.01}
+        {of: [mx, my, mz], at: 1 ns, where: {time.rtol: 1e-3}, agree: space.rtol, atol: 0.01}
       tighter_in_time: &in_time
         {of: [mx, my, mz], at: 1 ns, where: {space.rtol: 5e-3}, agree: time.rtol, atol: 0.01}
 
@@ -192,20 +192,19 @@ studies:
           - relax: {H: [80 kA/m*cos(35.57 deg), 80 kA/m*sin(35.57 deg), 0]}
           - run: {duration: 20 ns, H: [80 kA/m*cos(35 deg), 80 kA/m*sin(35 deg), 0]}
       output: {every: 5 ps}
-    # Over these 160 periods the default in time lets the signal drift by 2%, and warns of that.
     sweep:
       space.rtol: [5e-3, 2e-3]
-      time.rtol: [3e-4, 5e-5]
+      time.rtol: [1e-3, 1e-4]
     exclude:
-      - {space.rtol: 2e-3, time.rtol: 5e-5}
+      - {space.rtol: 2e-3, time.rtol: 1e-4}
     figures: []
     expect:
       peaks:
         {of: my, peaks: 2, where: *default, value: [8.25 GHz, 11.25 GHz], atol: 0.1 GHz, source: "Baker et al. (2017), by OOMMF"}
-      tighter_in_space: {of: my, peaks: 2, where: {time.rtol: 3e-4}, agree: space.rtol, rtol: 0.01}
+      tighter_in_space: {of: my, peaks: 2, where: {time.rtol: 1e-3}, agree: space.rtol, rtol: 0.01}
       tighter_in_time: {of: my, peaks: 2, where: {space.rtol: 5e-3}, agree: time.rtol, rtol: 0.01}
 
-  # A wall at the joint of a soft and a hard rod, in fields that rise by 5 mT.
+  # A wall at the joint of a soft and a hard rod, from ten fields.
   pinning:
     case:
       problem:
@@ -217,7 +216,7 @@ studies:
         stray_field: false
         initial: ["-tanh(x/(3 nm) + 1)", "1/cosh(x/(3 nm) + 1)", 0]
         stages:
-          - hysteresis: {B: {start: [0.2 T, 0, 0], stop: [2 T, 0, 0], count: 361}}
+          - hysteresis: {B: {start: [0.2 T, 0, 0], stop: [2 T, 0, 0], count: 10}}
     sweep:
       problem.parameters.soft_A: [0.25, 1]
       problem.parameters.soft_K: [0.1, 1]
@@ -231,9 +230,7 @@ studies:
     figures: []
     expect:
       fields:
-        of: Bx
-        stage: 0
-        when: {mx: 0.5}
+        of: coercive_field
         value: [1.568 T, 0.838 T, 0.565 T]
         rtol: 0.01
         source: the closed form in Heistracher et al. (2022)

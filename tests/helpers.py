@@ -36,6 +36,15 @@ def mean(state):
     return np.array([state.record.mx, state.record.my, state.record.mz])
 
 
+def magnet(sides, material, initial, *stages, thickness=1, **more):
+    """A box about the origin with these sides in nm, without the stray field unless asked."""
+    domain = {"box": [[-side * 0.5e-9, side * 0.5e-9] for side in sides]}
+    if len(sides) == 2:
+        domain["thickness"] = thickness * 1e-9
+    problem = {"domain": domain, "material": material, "stray_field": False, "initial": initial}
+    return problem | {"stages": list(stages)} | more
+
+
 def spin_path(initial, damping, field, times):
     """One spin by SciPy, at `times`, which must include every jump of field(t, m)."""
 

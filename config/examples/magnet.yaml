@@ -11,8 +11,7 @@ studies:
     case:
       problem:
         stages:
-          - hysteresis: {B: {start: [100 mT, 20 mT, 0], stop: [-100 mT, -20 mT, 0], count: 21}}
-          - hysteresis: {B: {start: [-100 mT, -20 mT, 0], stop: [100 mT, 20 mT, 0], count: 21}}
+          - hysteresis: {B: {start: [100 mT, 20 mT, 0], stop: [-100 mT, -20 mT, 0], count: 21}, loop: true}
   pulse:
     case:
       problem:

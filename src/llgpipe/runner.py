@@ -128,7 +128,7 @@ class _Run:
             final = self._simulate(interval, progress)
         write_text(self.folder / HISTORY, final.history)
         warnings = [with_origins(warning, self.case) for warning in final.warnings()]
-        numbers = summarize(final.history) | {"warnings": warnings}
+        numbers = summarize(final.history) | final.sweep_results() | {"warnings": warnings}
         case = self.case.model_dump(mode="json")
         write_json(self.folder / SUMMARY, {**numbers, **final.cost, "case": case})
 

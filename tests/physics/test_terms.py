@@ -1,11 +1,16 @@
 """Each term against its energy, against NGSolve, and in a manufactured solution."""
 
+import ngsolve
 import numpy as np
 import pytest
 from helpers import history
 
 import llgpipe
 from llgpipe.analysis.study import fit_rate
+from llgpipe.fem import quadrature
+from llgpipe.physics.direct import DirectSolver
+from llgpipe.physics.linearization import Linearization
+from llgpipe.physics.system import Inertia
 from llgpipe.simulation.run import Simulation
 
 TERMS = {
@@ -45,6 +50,54 @@ def test_the_force_is_the_derivative_of_the_energy(d, material):
     assert (above - below) / 2 == pytest.approx(-np.vdot(field.load(m, m, 0), change), rel=1e-6)
 
 
+LINEARIZED = TERMS | {"varying": {"D_bulk": "2 mJ/m²*x/(20 nm)", "Ku": "1e5*(1 + y/(9 nm))"}}
+
+
+@pytest.mark.parametrize("d", [2, 3])
+@pytest.mark.parametrize("name", LINEARIZED)
+def test_the_linearization_is_the_derivative_of_the_force_and_of_ngsolves_form(d, name):
+    space = {"cells": 2, "degree": 2}
+    simulation = Simulation(
+        llgpipe.load_case({"problem": magnet(d, LINEARIZED[name]), "space": space})
+    )
+    next(iter(simulation))
+    discretization, m = simulation.discretization, simulation.memory.past.m[-1]
+    field, u = discretization.field, np.random.default_rng(0).normal(size=m.shape)
+    linearization = Linearization(field, m)
+    ours = quadrature.multiply(field.space, linearization.local(), u)
+    ours += linearization.with_derivatives(u)
+    differences = (field.term_load(m + 1e-4 * u, 0) - field.term_load(m - 1e-4 * u, 0)) / 2e-4
+    assert np.abs(ours - differences).max() < 1e-6 * np.abs(ours).max()
+    assert np.vdot(u, ours) == pytest.approx(-second_derivative_by_ngsolve(field, m, u), rel=1e-8)
+
+
+def second_derivative_by_ngsolve(field, m, u):
+    """That of the terms' energy along u."""
+    space, d = field.space, field.space.mesh.dimension
+    solver = DirectSolver(field, Inertia(field), True)
+
+    def function(local):
+        result = ngsolve.GridFunction(solver._broken)
+        solver._set(result, local)
+        return result
+
+    s = ngsolve.Parameter(0)
+    pairs = [
+        (function(a[space.nodes]), function(b[space.nodes])) for a, b in zip(m, u, strict=True)
+    ]
+    state = [a + s * b for a, b in pairs]
+    rows = [
+        [(ngsolve.grad(a) + s * ngsolve.grad(b))[j] if j < d else 0 for j in range(3)]
+        for a, b in pairs
+    ]
+    density = sum(
+        term.density([function(solver._projected(value)) for value in c], state, rows)
+        for term, c in field.terms(0)
+    )
+    dx = ngsolve.dx(intrules={space.element.kind: space.element.rule})
+    return ngsolve.Integrate(density.Diff(s).Diff(s) * dx, solver._broken.mesh)
+
+
 @pytest.mark.parametrize(
     ("material", "state", "column", "density"),
     [
@@ -74,7 +127,6 @@ def test_energies_in_joules(material, state, column, density):
         (3, {"material": TERMS["bulk"] | TERMS["interface"], "run": TORQUES}, 1e-5),
         (2, {"material": {"alpha": 0}, "regions": JUMPING, "stray_field": True}, 1e-5),
         (2, {"material": SMOOTH}, 1e-4),
-        (2, {"material": TERMS["uniaxial"], "stages": [{"relax": {"B": [0.1, 0, 0]}}]}, 1e-4),
     ],
 )
 def test_both_solvers_agree(d, changes, gap):

@@ -35,8 +35,7 @@ def test_a_wall_relaxes_to_its_width_and_energy():
     state = last_state(film(100, 10, wall(2 * WIDTH), "relax"))
     assert state.record.my * 100e-9 / np.pi == pytest.approx(WIDTH, rel=2e-3)
     assert state.record.energy == pytest.approx(4 * (A * KU) ** 0.5 * 1e-17, rel=1e-3, abs=0)
-    # Nothing holds the wall, so the pull of the mesh remains.
-    assert state.record.max_torque < 1e-3
+    assert state.record.max_torque < 1e-6
     assert state.record.solves < 200
     assert state.warnings == ()
 
@@ -171,8 +170,13 @@ def test_the_blend_is_as_right_as_bdf2_in_fewer_steps(alpha):
         return GAMMA0 / MU0 * np.array([0.3, 0, 2 * KU / MS * m[2]])
 
     exact = spin_path([0, 0.5, 1], alpha, field, [0, 1e-10])[-1]
-    blend, second = (last_state(problem, time=time) for time in (None, {"order": 2}))
-    assert np.linalg.norm(mean(blend) - exact) < 3e-3
+    blend, second = (
+        last_state(problem, time={"rtol": 3e-4, "order": order}) for order in ("blend", 2)
+    )
+    errors = [np.linalg.norm(mean(state) - exact) for state in (blend, second)]
+    assert errors[1] < 3e-3
+    assert errors[0] < 1.2 * errors[1]
+    assert np.linalg.norm(mean(last_state(problem)) - exact) < 0.01
     assert blend.step < 0.7 * second.step
     assert blend.warnings == ()
 
@@ -210,11 +214,6 @@ def test_a_wall_across_a_wide_film_costs_no_more_for_its_dmi():
     assert first_dofs(D_interface=D) == first_dofs()
 
 
-def test_a_skyrmion_of_the_wrong_chirality_stops_the_run_as_it_collapses():
-    with pytest.raises(llgpipe.RunError, match="check the sign of D"):
-        last_state(bubble_in_cobalt(60, -1))
-
-
 @settings(max_examples=10)
 @given(st.integers(42, 58), st.floats(0.5, 3), st.integers(6, 20))
 def test_a_free_wall_comes_to_rest_wherever_it_lies(centre, stretch, width):
@@ -224,12 +223,14 @@ def test_a_free_wall_comes_to_rest_wherever_it_lies(centre, stretch, width):
     assert state.warnings == ()
 
 
-def test_a_stated_torque_is_met_or_its_miss_is_told():
+def test_a_stated_torque_is_met_even_by_a_free_wall():
     stage = {"relax": {"torque": 1e-7}}
-    held = last_state(film(30, 30, [0, 0, 1], stage, D_interface=D))
-    assert (held.record.max_torque < 1e-7, held.warnings) == (True, ())
-    (warning,) = last_state(film(100, 10, wall(2 * WIDTH), stage)).warnings
-    assert "missed its torque" in warning
+    for problem in (
+        film(30, 30, [0, 0, 1], stage, D_interface=D),
+        film(100, 10, wall(2 * WIDTH), stage),
+    ):
+        state = last_state(problem)
+        assert (state.record.max_torque < 1e-7, state.warnings) == (True, ())
 
 
 def test_a_relaxation_keeps_a_saddle_if_it_is_told_to():

@@ -1,5 +1,6 @@
 """Runs in stages: their rows, their checkpoints, and going on from their end."""
 
+import json
 import shutil
 
 import meshio
@@ -77,7 +78,7 @@ def test_a_run_resumes_at_any_pause_of_any_stage(tmp_path, whole, monkeypatch):
         except KeyboardInterrupt:
             continue
     assert {stop.stage for stop in stops} == {0, 1, 2, 3}
-    assert any(stop.descent.pairs for stop in stops)
+    assert any(stop.descent.is_descending for stop in stops)
     for name in ("history.csv", "samples.csv", "snapshots/m_0001.vtu"):
         assert (tmp_path / name).read_bytes() == (whole.folder / name).read_bytes()
 
@@ -186,3 +187,26 @@ def test_a_stored_run_of_format_2_opens_and_resumes(tmp_path):
     fresh = list(llgpipe.simulate(stored.case))[-1]
     last = resumed.history[["mx", "my", "mz"]].iloc[-1]
     assert mean(fresh) == pytest.approx(last.tolist(), abs=5e-3)
+
+
+@pytest.mark.parametrize("name", ["format-2-sweep", "format-3"])
+def test_the_same_input_resumes_a_stored_run_within_a_relaxation(tmp_path, name):
+    folder = shutil.copytree(ROOT / "tests" / name, tmp_path / "run")
+    stored = llgpipe.load_run(folder, partial=True)
+    resumed = llgpipe.run(folder / "input.yaml", folder)
+    rows = len(stored.history)
+    pd.testing.assert_frame_equal(resumed.history[:rows], stored.history, check_exact=True)
+    fresh = llgpipe.run(folder / "input.yaml", tmp_path / "fresh")
+    for run in (resumed, fresh):
+        assert run.history.mz[run.history.stage == 0].round().tolist() == [0, -1, -1, 1]
+    assert resumed.summary["mx_final"] == pytest.approx(fresh.summary["mx_final"], abs=1e-3)
+    assert resumed.summary["warnings"] == []
+
+
+def test_an_old_run_whose_h_was_misread_says_so(tmp_path):
+    stage = {"run": {"duration": "0.1 ps", "H": [0, 0, "10 mT*t/ps"]}}
+    problem = PROBLEM | {"initial": [1, 0, 0], "stray_field": False, "stages": [stage]}
+    assert llgpipe.run({"problem": problem}, tmp_path).summary["warnings"] == []
+    content = json.loads((tmp_path / "case.json").read_text()) | {"first_format_version": 2}
+    (tmp_path / "case.json").write_text(json.dumps(content))
+    assert "too small by μ0" in llgpipe.load_run(tmp_path).summary["warnings"][0]

@@ -1,4 +1,4 @@
-"""The loops that adapt the mesh. Each ends: it adds elements until `max_dofs` stops the run."""
+"""Estimate the error in space, and plan the next mesh."""
 
 import math
 from collections.abc import Callable
@@ -6,50 +6,50 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from llgpipe.adaptivity.estimate import Estimate
+from llgpipe.adaptivity.importance import Demand, Importance
 from llgpipe.case.schema import Space as Settings
 from llgpipe.errors import RunError
 from llgpipe.fem.recovery import squared_indicators
 from llgpipe.fem.space import Space
-from llgpipe.mesh.forest import Forest, overlap
-from llgpipe.mesh.marking import mark_for_coarsening, mark_for_refinement
+from llgpipe.fem.spectrum import gradient_spectrum
+from llgpipe.mesh.forest import Forest
+from llgpipe.mesh.marking import mark_for_coarsening
 
-# The fresh loop aims this far below the tolerance, so that a mesh lasts for several steps.
+Array = np.ndarray
+# A plan aims this far below the tolerance, so that a mesh lasts for several steps.
 _MARGIN = 0.85
 _COARSENING_ROUNDS = 3
 WORTHWHILE = 0.8
 """A new mesh costs several solves, which a magnet repays only with at most this share of cells."""
+# In radians across the domain. A state that turns less is as good as uniform.
 _SLIGHT_TURN = 0.1
+LEAST_TURN = 1e-5
+"""The same for a magnet that moves, whose weakest wave must be right relative to itself."""
 
 
-@dataclass(frozen=True)
-class Estimate:
-    squares: np.ndarray
-    """ρ_K²."""
-    tolerance: float
-
-    @property
-    def is_met(self) -> bool:
-        """Whether ρ ≤ tol_s. Indicators that are not finite are left to the divergence check."""
-        return not self.tolerance < math.sqrt(self.squares.sum()) < math.inf
-
-
-def gradient_scale(space: Space, m: np.ndarray) -> float:
+def gradient_scale(space: Space, m: Array) -> float:
     """‖∇m‖, but no less than that of a slight turn across the domain."""
     squared = np.einsum("cn,cn", m, space.apply(space.factors(0, 1), m))
     return max(math.sqrt(max(squared, 0)), slight_gradient(space))
 
 
-def slight_gradient(space: Space) -> float:
-    return _SLIGHT_TURN * math.sqrt(space.volume) / space.extent
+def slight_gradient(space: Space, turn: float = _SLIGHT_TURN) -> float:
+    """‖∇m‖ of an even turn across the domain."""
+    return turn * math.sqrt(space.volume) / space.extent
 
 
-def spatial_error(space: Space, squares: np.ndarray) -> float:
+def spatial_error(space: Space, squares: Array) -> float:
     """The root mean square error of m that goes with these indicators of ∇m."""
+    return math.sqrt((squares / shortest_wave_numbers(space) ** 2).sum() / space.volume)
+
+
+def shortest_wave_numbers(space: Space) -> Array:
+    """That of the first wave that each cell lacks, which is what its error looks like."""
     diameters, d = space.mesh.diameters(), space.mesh.dimension
     # A thin cell errs across its width.
     widths = np.minimum(diameters, 2 * d * space.volumes / diameters ** (d - 1))
-    wave_numbers = math.pi * space.element.degree / widths
-    return math.sqrt((squares / wave_numbers**2).sum() / space.volume)
+    return math.pi * space.element.degree / widths
 
 
 @dataclass(frozen=True)
@@ -58,8 +58,12 @@ class Adapter:
 
     settings: Settings
     threads: int
-    regions: Callable[[Space], np.ndarray | None] = lambda space: None
+    regions: Callable[[Space], Array | None] = lambda space: None
     """Labels of the cells. Where they change, ∇m may truly jump."""
+    is_checked: bool = False
+    """Whether the errors within cells are estimated too. The paper's indicator sees only jumps."""
+    lattice: float = 0
+    """The length below which a magnet's continuum ends."""
 
     def space(self, forest: Forest, t: float) -> Space:
         """The space on `forest`, unless it has too many DOFs."""
@@ -75,47 +79,58 @@ class Adapter:
                 f"{self.settings.max_dofs:,} DOFs; raise that or the tolerance in space"
             )
 
-    def estimate(self, space: Space, m: np.ndarray) -> Estimate:
-        """The indicators of m, and the tolerance for them."""
-        return self.judge(space, m, self.squares(space, m))
+    def estimate(self, space: Space, m: Array, demand: Demand | None = None) -> Estimate:
+        """The indicators of m, and the tolerance for them. A magnet has a `demand`."""
+        return self.judge(space, m, self.squares(space, m), demand)
 
-    def judge(self, space: Space, m: np.ndarray, squares: np.ndarray) -> Estimate:
-        """The same for indicators that are known."""
-        return Estimate(squares, self.tolerance(space, m))
+    def squares(self, space: Space, m: Array) -> Array:
+        """ρ_K²."""
+        squares = squared_indicators(space, m, self.regions(space))
+        if self.is_checked and space.mesh.is_simplicial:
+            return np.maximum(squares, gradient_spectrum(space, m)[1])
+        return squares
 
-    def squares(self, space: Space, m: np.ndarray) -> np.ndarray:
-        return squared_indicators(space, m, self.regions(space))
-
-    def tolerance(self, space: Space, m: np.ndarray) -> float:
-        """tol_s for this state."""
-        return self.settings.tol or (self.settings.rtol or math.inf) * gradient_scale(space, m)
+    def judge(
+        self, space: Space, m: Array, squares: Array, demand: Demand | None = None
+    ) -> Estimate:
+        """The estimate for indicators that are known."""
+        tol, rtol = self.settings.tol, self.settings.rtol
+        if demand is None or not self.settings.adapts:
+            return Estimate(squares, tol or (rtol or math.inf) * gradient_scale(space, m))
+        # There the nodes are a lattice length apart.
+        narrowest = self.lattice * space.element.degree if demand.at_lattice else 0
+        if tol:
+            return Estimate(squares, tol / demand.strictness, Importance.in_full(space, narrowest))
+        assert rtol
+        gradients = gradient_spectrum(space, m)[0]
+        scale = demand.scale(math.sqrt(gradients.sum()))
+        return Estimate(
+            squares,
+            rtol * scale / demand.strictness,
+            Importance.of(space, gradients, rtol, demand, narrowest),
+        )
 
     def plan(self, forest: Forest, estimate: Estimate, coarsen: bool, t: float) -> Forest:
         """A mesh that should meet tol_s with a margin, by indicators predicted from ρ ~ hᵖ."""
-        settings, squares = self.settings, estimate.squares
+        settings = self.settings
         goal = (_MARGIN * estimate.tolerance) ** 2
         rate = 2 * settings.degree / forest.points.shape[1]
         for _ in range(_COARSENING_ROUNDS if coarsen else 0):
             # What the indicators would be afterwards is what counts against the budget.
             budget = (
-                max(goal - squares.sum(), 0)
+                max(goal - estimate.counted().sum(), 0)
                 + (1 - settings.theta_coarsen) * goal / _COARSENING_ROUNDS
             )
-            coarser = forest.coarsen(mark_for_coarsening(squares * 4**rate, budget))
-            forest, squares = coarser, _predict(coarser, forest, squares, rate)
+            coarser = forest.coarsen(mark_for_coarsening(estimate.if_coarsened(rate), budget))
+            forest, estimate = coarser, estimate.predicted(coarser, forest, rate)
         # The prediction holds for smooth solutions only, so trust it for a doubling at most.
-        most = 0 if Estimate(squares, estimate.tolerance).is_met else 2 * len(squares)
-        while squares.sum() > goal and len(squares) < most:
-            finer = forest.refine(mark_for_refinement(squares, settings.theta_refine))
+        most = 0 if estimate.is_met else 2 * len(forest.cells)
+        while len(forest.cells) < most:
+            marked = estimate.marked(settings.theta_refine, _MARGIN)
+            if not marked.any():
+                break
+            # At the degrees of magnets, the paper's two bisections overshoot by a third in DOFs.
+            finer = forest.refine(marked, times=1 if estimate.importance else 2)
             self._require_room(len(finer.points), t)
-            forest, squares = finer, _predict(finer, forest, squares, rate)
+            forest, estimate = finer, estimate.predicted(finer, forest, rate)
         return forest
-
-
-def _predict(new: Forest, old: Forest, squares: np.ndarray, rate: float) -> np.ndarray:
-    """Indicators on `new`, if each bisection divides the squared error of a region by 2^rate."""
-    first, _ = overlap(new, old)
-    gain = np.minimum(old.level[first] - new.level, 0)
-    # Where one old leaf covers several new ones, reduceat returns that leaf's value for each.
-    density = np.add.reduceat(squares * 2.0 ** (rate * old.level), first)
-    return density * 2.0 ** (gain - rate * new.level)

@@ -1,21 +1,25 @@
 """The equation of one stage on one mesh."""
 
+import copy
 import functools
+from typing import Protocol, Self
 
 import numpy as np
 
 from llgpipe.adaptivity.features import DriveResolution
 from llgpipe.case.schema import Case
-from llgpipe.fem import quadrature
 from llgpipe.fem.space import Space
 from llgpipe.formulas.features import Witnesses
-from llgpipe.physics.coefficients import cell_means, variation
 from llgpipe.physics.field import EffectiveField
 from llgpipe.physics.iterative import BRISK, CAREFUL
 from llgpipe.physics.model import Model
 from llgpipe.physics.projection import with_unit_length
+from llgpipe.physics.response import Response
 from llgpipe.physics.scheme import Tally, TangentPlaneScheme
 from llgpipe.physics.system import Inertia
+
+# With its accuracy tightened by this factor, the stray field pulls at a wall with about 1 µT.
+_STRICTEST = 5.0
 
 
 class Discretization:
@@ -23,33 +27,43 @@ class Discretization:
 
     def __init__(
         self, case: Case, model: Model, witnesses: Witnesses, descends: bool, tally: Tally,
-        space: Space,
+        space: Space, at_lattice: bool = False, strictness: float = 1,
     ) -> None:  # fmt: skip
-        """With `descends`, the scheme has no precession."""
+        """A stage that `descends` has no steps. See lattice.py for `at_lattice`.
+
+        `strictness` is the factor by which a relaxation has tightened the tolerance.
+        """
         self.space, self._witnesses, self.unit_norm = space, witnesses, space.volume**0.5
-        self.field = EffectiveField(space, model, case.space.accuracy)
-        normalize = "pointwise" if descends else case.time.predictor.normalize
-        effort = BRISK if descends or case.time.order == "blend" else CAREFUL
-        if not (descends or case.space.adapts):
+        self.at_lattice, self.strictness = at_lattice, strictness
+        # The pull of the stray field's grids falls with that of the mesh.
+        self.field = EffectiveField(
+            space, model, case.space.accuracy / min(strictness**1.5, _STRICTEST)
+        )
+        effort = BRISK if case.time.order == "blend" else CAREFUL
+        if not case.space.adapts:
             effort = effort._replace(steps=case.uniform_steps or 1)
         self.scheme = TangentPlaneScheme(
-            self.field, Inertia(self.field, descends), normalize, case.solver == "direct", tally,
-            effort,
+            self.field, Inertia(self.field), case.time.predictor.normalize,
+            case.solver == "direct", tally, effort, at_lattice,
+            linearizes=model.equation.is_si and case.time.rtol is not None,
         )  # fmt: skip
         self._holds_length = descends or case.time.length == "unit"
 
+    def in_field(self, b: np.ndarray) -> Self:
+        """For a relaxation in this uniform field."""
+        other = copy.copy(self)
+        other.field = self.field.in_field(b)
+        return other
+
     def admissible(self, m: np.ndarray) -> np.ndarray:
         """m at the length that the steps hold it to, so that none of them has to jump there."""
+        if self.at_lattice:
+            return m / np.linalg.norm(m, axis=0)
         return with_unit_length(self.space, m) if self._holds_length else m
 
-    def weighted_mass(self, u: np.ndarray) -> np.ndarray:
-        """(w u, φ)."""
-        space, weight = self.space, self.field.weight
-        if variation(space, weight) is None:
-            return space.apply((cell_means(space, weight) * space.volumes)[None], u)
-        return quadrature.load(
-            space, lambda cells: (weight[:, cells] * quadrature.values(space, u, cells), None)
-        )
+    @functools.cached_property
+    def response(self) -> Response:
+        return Response(self.field, self.field.model.rate)
 
     @functools.cached_property
     def _resolution(self) -> DriveResolution:
@@ -58,3 +72,11 @@ class Discretization:
     def lacking_cells(self, t: float) -> np.ndarray:
         """The cells that are too coarse for the drive at time t."""
         return self._resolution.lacking_cells(0 if self.field.model.drive.is_steady else t)
+
+
+class Discretize(Protocol):
+    """The equation of a stage on a space, or on a finer one if the drive needs it at time t."""
+
+    def __call__(
+        self, space: Space, at_lattice: bool, strictness: float = 1, t: float = 0
+    ) -> Discretization: ...

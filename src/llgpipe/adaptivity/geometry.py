@@ -1,6 +1,7 @@
 """The coarsest mesh of a run: that of the domain, fitted to where the data jump."""
 
 import functools
+import math
 from collections.abc import Callable, Sequence
 
 import numpy as np
@@ -24,26 +25,28 @@ from llgpipe.physics.model import Model
 
 _HINTS = 200
 _WIDENING = 2.5
-# In lengths of the material. In a narrower film, textures soon meet the edges.
+# In lengths of the material. Along shorter edges, thin cells save little.
+_LONG = 50
+# In a narrower film, textures soon meet the edges, where they pay for the cells' aspect ratio.
 _WIDE = 100
+_ASPECT_IF_NARROW = 8
 # The cells along a curved interface grow in number like 1/accuracy in 3D.
 _FINEST = {2: 1e-5, 3: 3e-3}
 
 
 def macro_forest(case: Case, equations: Sequence[Equation], initial: Field | None) -> Forest:
     """The cells that no coarsening joins."""
-    forest = Forest.plant(fitted_mesh(case, equations))
+    forest = Forest.plant(_fitted(macromesh.macro_mesh(case), case, equations))
     if not (_needs_rim(case, equations) and initial and _has_plain_rim(case, initial)):
         return forest
     sample = Sampler(Space(forest, case.space.degree), partition(case, equations, forest))
     length = min(Model.of(e, sample).length for e in equations)
-    is_wide = min(macromesh.extents(case)) > _WIDE * length
-    return Forest.plant(_with_rim(case, length)) if is_wide else forest
+    is_long = max(macromesh.extents(case)) > _LONG * length
+    return Forest.plant(_fitted(_with_rim(case, length), case, equations)) if is_long else forest
 
 
-def fitted_mesh(case: Case, equations: Sequence[Equation]) -> Mesh:
+def _fitted(mesh: Mesh, case: Case, equations: Sequence[Equation]) -> Mesh:
     """With facets on the interfaces of materials and, if it adapts, on a field's straight edges."""
-    mesh = macromesh.macro_mesh(case)
     interfaces, wanted = _interfaces(equations), _fitted_to(case, equations)
     if not (wanted and mesh.is_simplicial):
         return mesh
@@ -66,16 +69,23 @@ def _with_rim(case: Case, length: float) -> Mesh:
     offsets = np.cumsum(first * _WIDENING ** np.arange(30))
     lines = []
     for (low, high), cells in zip(box, macromesh.box_cells(case), strict=True):
+        if min(macromesh.extents(case)) <= _WIDE * length:
+            cells = max(cells, math.ceil((high - low) / (_ASPECT_IF_NARROW * first)))
         kept = offsets[offsets < (high - low) / cells / _WIDENING]
         lines.append(np.sort([*np.linspace(low, high, cells + 1), *(low + kept), *(high - kept)]))
     return grid_mesh(lines)
 
 
 def _needs_rim(case: Case, equations: Sequence[Equation]) -> bool:
-    """Whether `_with_rim` applies. Thin cells would not fit an interface."""
+    """Whether `_with_rim` applies. Thin cells would not fit a curved interface."""
     is_film = len(case.problem.domain.box or ()) == 2
-    has_dmi = any(term.column and term.uses_gradient for e in equations for term, _ in e.terms)
-    return is_film and has_dmi and case.space.adapts and not _fitted_to(case, equations)
+    has_dmi = any(equation.has_dmi for equation in equations)
+    return (
+        is_film
+        and has_dmi
+        and case.space.adapts
+        and all(map(_is_flat, _fitted_to(case, equations)))
+    )
 
 
 def _has_plain_rim(case: Case, initial: Field) -> bool:

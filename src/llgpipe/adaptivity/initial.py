@@ -3,33 +3,41 @@
 import functools
 import math
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
-from llgpipe.adaptivity.adapter import Adapter, Estimate
+from llgpipe.adaptivity.adapter import Adapter, shortest_wave_numbers, slight_gradient
+from llgpipe.adaptivity.estimate import Estimate
 from llgpipe.adaptivity.features import coarse_for, unseen_cells, witnesses_in
+from llgpipe.adaptivity.importance import Demand
+from llgpipe.adaptivity.lattice import is_at_lattice
+from llgpipe.adaptivity.smoothing import is_rough, smoothed
 from llgpipe.case import macromesh
 from llgpipe.case.functions import unit_vectors
 from llgpipe.case.schema import Case
 from llgpipe.errors import located
+from llgpipe.fem import quadrature
 from llgpipe.fem.space import Space
 from llgpipe.formulas.features import Searchable, Witnesses
-from llgpipe.formulas.switches import levels
-from llgpipe.linalg.factor import Factorization
 from llgpipe.mesh.location import ROUNDING, locate
 from llgpipe.mesh.marking import mark_for_refinement
 from llgpipe.mesh.mesh import grid_points
 from llgpipe.mesh.piecewise import Piecewise
 from llgpipe.meshfiles.gridded import Gridded
-from llgpipe.physics.field import EffectiveField
 from llgpipe.physics.model import Model
 
 Array = np.ndarray
 Function = Callable[[Array], Array]
 StoredState = tuple[Gridded | Piecewise, Array]
 """A state, and the shift from a point of the domain to its place in that state."""
-_JUMP = 0.05
+# A cell errs by this many radians where it holds a part of a jump, and far less elsewhere.
+_ROUGH = 0.01
+# The largest error at a point, as a share of the angle that a cell may err by. The length of m then
+# errs by up to one and a half times as much.
+_PEAK = 0.45
+# A smoothed start, and one that a relaxation will leave, need only their energy right: to 0.1%.
+_ROUGHLY = 0.15
 # A fixed mesh misses a stored state if it is off by this much somewhere.
 _MISSED = 0.2
 
@@ -43,41 +51,42 @@ class Start:
     model: Model
     warn: Callable[[str], None]
 
-    def from_formulas(self, space: Space, formulas: Searchable) -> tuple[Space, Array]:
+    def from_formulas(
+        self, space: Space, formulas: Searchable, demand: Demand | None
+    ) -> tuple[Space, Array]:
+        """Refine `space` until it resolves the formulas. A magnet has a `demand`."""
         case, hidden = self.case, Witnesses.none(space.mesh.dimension)
         if case.time.controller == "checked":
             hidden = witnesses_in(space.mesh, formulas, 0, True)
-        function = functools.partial(_directions, lambda points: formulas(points, 0))
-        may_jump = self.model.equation.is_si and bool(levels(formulas.expressions))
+        function = functools.partial(self._directions, lambda points: formulas(points, 0))
+        is_magnet = self.model.equation.is_si
         while True:
             m = function(space.node_points())
-            jumps = _jumps(space, m, function) if may_jump else np.zeros(space.cell_count, bool)
             unseen = unseen_cells(hidden, space, m)
+            if not case.space.adapts and unseen.any():
+                self.warn(coarse_for("initial state"))
+            if is_magnet and is_rough(space, m, function, self.adapter.lattice):
+                return self._from_rough(space, function, hidden)
             if not case.space.adapts:
-                if unseen.any():
-                    self.warn(coarse_for("initial state"))
-                break
-            # No mesh resolves a jump, and it will be smoothed over about this length.
-            divisible = space.mesh.diameters() > self.model.length * jumps.any()
-            if not (marked := self._marked(space, m, divisible)).any():
-                marked = (unseen | jumps) & divisible
+                return space, m
+            squares, (misfits, peaks) = self.adapter.squares(space, m), _misfits(space, m, function)
+            if self.adapter.is_checked:
+                squares = np.maximum(squares, _misfit_squares(space, misfits))
+            estimate = self.adapter.judge(space, m, squares, demand)
+            marked = unseen if estimate.is_met else estimate.marked(case.space.theta_refine)
+            if estimate.importance:
+                marked |= peaks > _PEAK * estimate.importance.angle
             if not marked.any():
-                break
-            space = self.adapter.space(space.forest.refine(marked), 0)
-        if jumps.any():
-            m = self._smoothed(space, m)
-            if case.problem.stages[0].run:
-                self.warn(
-                    f"The initial state jumps, so it was smoothed over {self.model.length:.2g} m, "
-                    "and the motion depends on that. Give a smooth state, or relax it first."
-                )
-        return space, m
+                return space, m
+            space = self.adapter.space(space.forest.refine(marked, 1 if demand else 2), 0)
 
     def from_stored(self, space: Space, stored: StoredState) -> tuple[Space, Array]:
         """Refine where the stored state is missed, but no further than it was resolved itself."""
         state, shift = stored
         settings, d = self.case.space, space.mesh.dimension
-        function = functools.partial(_directions, lambda x: state((x[: len(shift)].T + shift).T))
+        function = functools.partial(
+            self._directions, lambda x: state((x[: len(shift)].T + shift).T)
+        )
         if isinstance(state, Piecewise):
             centres, widths = (
                 state.mesh.corners().mean(axis=1),
@@ -100,6 +109,8 @@ class Start:
         inside = locate(space.mesh, points)[2] <= ROUNDING
         points, widths = points[:, inside], widths[inside] * settings.degree
         values = function(points)
+        if self.model.equation.is_si and isinstance(state, Gridded) and state.is_rough:
+            return self._from_rough(space, function, Witnesses.none(d))
         while True:
             m, diameters = function(space.node_points()), space.mesh.diameters()
             cells, xi, _ = locate(space.mesh, points)
@@ -125,38 +136,58 @@ class Start:
             return np.zeros_like(divisible)
         return mark_for_refinement(squares, self.case.space.theta_refine)
 
-    def _smoothed(self, space: Space, m: Array) -> Array:
-        """Walls in place of jumps. Between opposite directions, the forces choose how they turn."""
-        factors = Factorization(space)
-        factors.factor(1.0, (self.model.length / 2) ** 2, 0.0)
-        smooth = factors.solve(space.mass(m))[:3]
-        gap = np.maximum(0.7 - np.linalg.norm(smooth, axis=0), 0)
-        axis = np.linalg.eigh((m * gap) @ m.T)[1][:, -1]
-        force = factors.solve(EffectiveField(space, self.model).load(0 * m, smooth, 0))[:3]
-        force += 1e-4 * self.model.rate * np.sqrt([[3], [2], [1]])
-        across = force - np.outer(axis, axis @ force)
-        m = smooth + gap * across / np.linalg.norm(across, axis=0)
-        return m / np.linalg.norm(m, axis=0)
+    def _from_rough(
+        self, space: Space, function: Function, hidden: Witnesses
+    ) -> tuple[Space, Array]:
+        """No mesh resolves such a state. So it is smoothed, and the mesh resolves that."""
+        adapter, length, d = self.adapter, self.model.length, space.mesh.dimension
+        if self.case.problem.stages[0].run:
+            self.warn(
+                "The initial state jumps or has a singular point, so it was smoothed over "
+                f"{length:.2g} m, and the motion depends on that. Give a smooth state, or relax it "
+                "first."
+            )
+        # First the quadrature must see where the state is rough.
+        while adapter.settings.adapts:
+            m = function(space.node_points())
+            marked = (_misfits(space, m, function)[0] > _ROUGH) | unseen_cells(hidden, space, m)
+            marked &= space.volumes ** (1 / d) > 2 * length
+            if not marked.any():
+                break
+            space = adapter.space(space.forest.refine(marked), 0)
+        while True:
+            m = smoothed(space, function, self.model)
+            # The average of noise may vanish at single points.
+            is_singular = is_at_lattice(adapter, space, m)
+            demand = replace(rough_demand(space), at_lattice=is_singular)
+            estimate = adapter.estimate(space, m, demand)
+            if estimate.is_met:
+                return space, m
+            space = adapter.space(space.forest.refine(estimate.marked(0.5)), 0)
+
+    def _directions(self, function: Function, points: Array) -> Array:
+        with located("problem"):
+            return unit_vectors(function, points, self.model.equation.is_si)
 
 
-def _directions(function: Function, points: Array) -> Array:
-    with located("problem"):
-        return unit_vectors(function(points), points)
+def rough_demand(space: Space) -> Demand:
+    """For a magnet's start, as long as nothing is known of its motion."""
+    return Demand(math.inf, slight_gradient(space), strictness=_ROUGHLY)
 
 
-def _jumps(space: Space, m: Array, function: Function) -> Array:
-    """The cells in which `function` jumps: bisection between two nodes does not close the gap."""
-    local, cells = m[:, space.nodes], np.arange(space.cell_count)
-    farthest = np.linalg.norm(local - local[:, :1], axis=0).argmax(axis=0)
-    ends = [space.nodes[0], space.nodes[farthest, cells]]
-    wide = np.linalg.norm(m[:, ends[0]] - m[:, ends[1]], axis=0) > _JUMP
-    (a, u), (b, w) = ((space.node_points()[:, end[wide]], m[:, end[wide]]) for end in ends)
-    for _ in range(25 if wide.any() else 0):
-        # Off the middle, where a vortex may have its centre.
-        middle = a + 0.4937 * (b - a)
-        value = function(middle)
-        first = np.linalg.norm(value - u, axis=0) > np.linalg.norm(value - w, axis=0)
-        b, w = np.where(first, middle, b), np.where(first, value, w)
-        a, u = np.where(first, a, middle), np.where(first, u, value)
-    wide[wide] = np.linalg.norm(u - w, axis=0) > _JUMP
-    return wide
+def _misfits(space: Space, m: Array, function: Function) -> tuple[Array, Array]:
+    """The root mean square and the largest error of the interpolant m on each cell."""
+
+    def on_chunk(cells: slice) -> Array:
+        points = space.quadrature_points(cells)
+        exact = function(points.reshape(len(points), -1)).reshape(3, *points.shape[1:])
+        return ((exact - quadrature.values(space, m, cells)) ** 2).sum(axis=0)
+
+    squares, weights = np.hstack(space.over_chunks(on_chunk)), space.element.weights
+    return np.sqrt(weights @ squares / weights.sum()), np.sqrt(squares.max(axis=0))
+
+
+def _misfit_squares(space: Space, misfits: Array) -> Array:
+    """A lower bound on the error of ∇m, which needs no jump and no decay to show."""
+    volumes = space.volumes * space.element.weights.sum()
+    return (misfits * shortest_wave_numbers(space) / 2) ** 2 * volumes

@@ -59,7 +59,7 @@ def hysteresis_stages(run: Run) -> list[int]:
 def _field_direction(stage: Hysteresis | None) -> np.ndarray:
     """The direction in which the field changes, turned so that its largest part is positive."""
     assert stage is not None
-    change = np.subtract(*stage.fields()[[-1, 0]])
+    change = np.subtract(*stage.fields()[[1, 0]])
     if not change.any():
         return np.array([1.0, 0.0, 0.0])
     return change / np.linalg.norm(change) * np.sign(change[np.abs(change).argmax()])

@@ -2,6 +2,7 @@
 
 import dataclasses
 import functools
+from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any
 
@@ -22,6 +23,9 @@ from llgpipe.formulas.si import SIReader
 from llgpipe.formulas.units import MU0
 from llgpipe.physics.equation import Equation, group_symbol
 from llgpipe.physics.terms import TERMS
+
+# As a share of the domain: far below any cell, and far enough that r² stands above rounding.
+_BESIDE = 1e-5
 
 
 @dataclass(frozen=True)
@@ -64,14 +68,27 @@ def problem_data(problem: Problem) -> ProblemData:
     return ProblemData(equations, exact, exact, Evaluator(gradient), tuple(reader.doubts))
 
 
-def unit_vectors(values: np.ndarray, points: np.ndarray) -> np.ndarray:
-    """The normalized initial state from its `values` (3, n) at `points` (d, n)."""
+def unit_vectors(
+    function: Callable[[np.ndarray], np.ndarray], points: np.ndarray, is_magnet: bool
+) -> np.ndarray:
+    """The normalized initial state at `points` (d, n).
+
+    A magnet's may lack a direction at single points or lines, as in the middle of a vortex.
+    """
+    values = np.array(function(points))
+    if is_magnet and (lost := ~_has_direction(values)).any():
+        shift = _BESIDE * np.ptp(points, axis=1).max() * np.sqrt([[2], [3], [5]])[: len(points)]
+        values[:, lost] = function(points[:, lost] + shift)
     require_finite(values, points, "initial")
-    length = np.linalg.norm(values, axis=0)
-    if length.size and length.min() <= 1e-12 * length.max():
-        where = format_point(points[:, length.argmin()])
+    if (lost := ~_has_direction(values)).any():
+        where = format_point(points[:, lost.argmax()])
         raise InputError(f"has length zero at {where}, so it has no direction", "initial")
-    return values / length
+    return values / np.linalg.norm(values, axis=0)
+
+
+def _has_direction(values: np.ndarray) -> np.ndarray:
+    length = np.nan_to_num(np.linalg.norm(values, axis=0), nan=0, posinf=0)
+    return length > 1e-12 * length.max(initial=0)
 
 
 def require_finite(values: np.ndarray, points: np.ndarray, key: str, t: float = 0) -> None:

@@ -4,7 +4,7 @@ from typing import Annotated, Any, Self
 
 from pydantic import Field, model_validator
 
-from llgpipe.case.quantities import In, Vector
+from llgpipe.case.quantities import In, Length, Vector
 from llgpipe.case.section import Section
 from llgpipe.errors import InputError
 
@@ -43,8 +43,11 @@ class Material(Section):
     """The interfacial Dzyaloshinskii–Moriya constant in J/m², for an interface normal to z."""
     D_bulk: Annotated[str, In(UNITS["D_bulk"])] | None = None
     """The bulk Dzyaloshinskii–Moriya constant in J/m²."""
+    lattice: Length | None = None
+    """The length below which the continuum ends, for the whole magnet; 0.5 nm if absent."""
 
 
+LATTICE = 0.5e-9
 DEFAULTS = Material.parse(
     {"alpha": 1, "gamma0": 2.211e5, "Ku_axis": [0, 0, 1], "Kc_axes": [[1, 0, 0], [0, 1, 0]]}
     | dict.fromkeys(("Ku", "Kc", "D_interface", "D_bulk"), 0)
@@ -67,6 +70,14 @@ class Overriding(Section):
             raise InputError("is given twice, with and without material", min(twice))
         rest = {key: value for key, value in data.items() if key not in loose}
         return rest | {"material": (data.get("material") or {}) | loose} if loose else data
+
+    @model_validator(mode="after")
+    def _check_lattice(self) -> Self:
+        if self.material.lattice:
+            raise InputError(
+                "is one length for the whole run; give it in problem.material", "lattice"
+            )
+        return self
 
 
 class Region(Overriding):

@@ -22,7 +22,12 @@ from llgpipe.case.section import (
 from llgpipe.errors import InputError, shown
 from llgpipe.stepping.polynomials import uniform_count
 
-TIME_RTOL, SPACE_RTOL = 3e-4, 5e-3
+TIME_RTOL = 3e-4
+MAGNET_TIME_RTOL = 1e-3
+"""The steps of a magnet err by less than this where many periods would add their errors up."""
+SPACE_RTOL = 5e-3
+BODY_SPACE_RTOL = 1e-2
+"""Halving it doubles the DOFs of a body, and adds only 40% to those of a film."""
 
 
 class Space(Section):
@@ -39,7 +44,7 @@ class Space(Section):
     tol: Positive | None = None
     """The paper's absolute tolerance tol_s for the estimated error of ∇m in L²."""
     rtol: Fraction | None = None
-    """The same relative to ‖∇m‖. An SI case that names no mesh takes 5e-3; others stay fixed."""
+    """The same relative to ‖∇m‖. An SI case that names no mesh takes 5e-3, or 1e-2 in 3D."""
     loop: Literal["fresh", "paper"] = "fresh"
     """What the estimator judges: the new solution, or the transferred old one as in the paper."""
     theta_refine: Fraction = 0.85
@@ -108,7 +113,7 @@ class Time(Section):
     max_order: Annotated[int, Field(ge=1, le=5), BeforeValidator(to_integer)] = 4
     """The highest order that `auto` selects, if that is stable at this damping."""
     rtol: Fraction | None = None
-    """The error of a step relative to its motion; 3e-4 if `tol` and `step` are absent too."""
+    """The error of a step relative to its motion. By default 3e-4, and in an SI case 1e-3."""
     tol: Positive | None = None
     """The paper's absolute tolerance tol_t for the error of a step in L², in place of `rtol`."""
     step: Duration | None = None
@@ -129,7 +134,10 @@ class Time(Section):
     @classmethod
     def _expand(cls, data: Any) -> Any:
         # The dump of a case names the default, which must not stand in the way of another choice.
-        if isinstance(data, dict) and data.get("rtol") == TIME_RTOL:
+        if not isinstance(data, dict):
+            return data
+        is_dump = data.keys() >= cls.model_fields.keys()
+        if data.get("rtol") == TIME_RTOL or (is_dump and data["rtol"] == MAGNET_TIME_RTOL):
             chosen = data.get("tol") is not None or data.get("step") is not None
             return data | {"rtol": None} if chosen else data
         return data

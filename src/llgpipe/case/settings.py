@@ -3,7 +3,7 @@
 import math
 
 from llgpipe.case import macromesh
-from llgpipe.case.schema import SPACE_RTOL, TIME_RTOL, Case
+from llgpipe.case.schema import BODY_SPACE_RTOL, MAGNET_TIME_RTOL, SPACE_RTOL, TIME_RTOL, Case
 from llgpipe.errors import InputError
 
 # A DOF takes more memory in 3D; docs/performance.md says how much.
@@ -18,7 +18,7 @@ def with_default_settings(case: Case) -> Case:
 def _resolve_time(case: Case) -> Case:
     time = case.time
     if time.tol is None and time.step is None:
-        time = time.defaulted(rtol=TIME_RTOL)
+        time = time.defaulted(rtol=MAGNET_TIME_RTOL if case.problem.material else TIME_RTOL)
     if time.rtol:
         # With k states the predictor errs as much as BDF does, or more, and no estimate sees it.
         predictor = time.predictor.defaulted(extra_state=True)
@@ -38,7 +38,7 @@ def _resolve_space(case: Case) -> Case:
     if problem.material:
         space = space.defaulted(degree=4 if len(lengths) == 2 else 3)
         if not (space.adapts or space.cells or space.refinements or space.shape == "quad"):
-            space = space.defaulted(rtol=SPACE_RTOL)
+            space = space.defaulted(rtol=SPACE_RTOL if len(lengths) == 2 else BODY_SPACE_RTOL)
     if len(lengths) == 3:
         space = space.defaulted(max_dofs=_MAX_DOFS_3D)
     if not problem.domain.box:

@@ -34,11 +34,11 @@ class _Applied(Overriding):
 
 class Descent(Section):
     torque: Annotated[float, Field(gt=0), In("T")] | None = None
-    """The largest torque of a relaxed state, in T. If absent, 1e-6 or the pull of the mesh."""
+    """The largest torque of a relaxed state, in T. 1e-6 if absent."""
     max_solves: Count = 5000
-    """After this many linear solves, a relaxation gives up with a warning."""
+    """After this many steps, a relaxation gives up with a warning."""
     saddle: Literal["leave", "keep"] = "leave"
-    """Test a level state with a small kick, or keep it, as for a symmetric one that is unstable."""
+    """Leave a stationary state that is unstable, or keep it, as for a symmetric one."""
 
 
 class Relax(Descent, _Applied):
@@ -104,12 +104,14 @@ class StrengthRamp(_Ramp):
 
 
 class Hysteresis(Descent, Overriding):
-    """Relax in each of some evenly spaced fields. Two such stages make a loop."""
+    """Relax in each of some evenly spaced fields."""
 
     B: FluxRamp | None = None
     """The fields μ0 H in T."""
     H: StrengthRamp | None = None
     """The same in A/m, in place of `B`."""
+    loop: bool = False
+    """Go on from the last field back to the first."""
 
     @model_validator(mode="after")
     def _check(self) -> Self:
@@ -121,7 +123,8 @@ class Hysteresis(Descent, Overriding):
         """B in T, a row for each relaxation."""
         ramp = self.B or self.H
         assert ramp
-        return np.linspace(ramp.start, ramp.stop, ramp.count) * (1 if self.B else MU0)
+        there = np.linspace(ramp.start, ramp.stop, ramp.count) * (1 if self.B else MU0)
+        return np.concatenate([there, there[-2::-1]]) if self.loop else there
 
 
 class Stage(Section):

@@ -9,7 +9,7 @@ from dataclasses import dataclass
 from llgpipe import limits
 from llgpipe.case import macromesh
 from llgpipe.case.functions import problem_data
-from llgpipe.case.schema import SPACE_RTOL, TIME_RTOL, Case
+from llgpipe.case.schema import MAGNET_TIME_RTOL, SPACE_RTOL, Case
 from llgpipe.cost.scales import Scales, stage_scales
 from llgpipe.cost.words import amount
 
@@ -137,7 +137,9 @@ def _steps_of_stage(case: Case, number: int) -> Count:
     if not stage.run:
         return Count(_SOLVES_TO_RELAX, "a relaxation")
     scales = stage_scales(case.problem)[number]
-    finer = (TIME_RTOL / max(time.rtol or TIME_RTOL, _TINY)) ** (1 / min(time.highest_order, 2))
+    finer = (MAGNET_TIME_RTOL / max(time.rtol or MAGNET_TIME_RTOL, _TINY)) ** (
+        1 / min(time.highest_order, 2)
+    )
     periods = scales.frequency * stage.duration
     reason = (
         f"a duration of {stage.duration:.3g} s, which is {amount(periods)} periods of the fastest "

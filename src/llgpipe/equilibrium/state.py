@@ -1,19 +1,65 @@
-"""What a relaxation remembers while it is under way. A checkpoint keeps it."""
+"""What relaxations remember. A checkpoint keeps it."""
 
-from dataclasses import dataclass
+import dataclasses
 
 import numpy as np
 
+LARGEST_TURN = 0.5
+"""In radians, in one step. The quadratic model of sin² errs by a tenth there."""
+SMALL_TURN = 0.1
+"""Within this turn the Hessian stays about what it is, and so does the error in space."""
 
-@dataclass(frozen=True)
+
+@dataclasses.dataclass
 class DescentState:
+    # Of the row of the history that is under way.
     solves: int = 0
-    """0 between two relaxations."""
     iterations: int = 0
-    kicks: int = 0
-    theta: float = 0
-    pairs: tuple[tuple[np.ndarray, np.ndarray], ...] = ()
-    rotation_since_coarsening: float = 0
 
-    def after_relaxation(self) -> "DescentState":
-        return DescentState(rotation_since_coarsening=self.rotation_since_coarsening)
+    # Of the relaxation that is under way.
+    is_descending: bool = False
+    steps: int = 0
+    radius: float = LARGEST_TURN
+    """That of the trust region."""
+    strictness: float = 1
+    """The factor by which the tolerance in space is tightened around the softest mode."""
+    trusts_mesh: bool = False
+    """Whether it follows even those forces that could be the mesh's own pull."""
+    rotation_since_test: float | None = None
+    """Since the state was found to be stable; None if it has not been."""
+    rotation_since_estimate: float = 0
+    rotation_since_coarsening: float = 0
+    unresolved_force: float = 0
+    """In tesla: the pull of a mesh that could not be made finer, if nothing holds against it."""
+    met_lattice: bool = False
+
+    # Of a sweep, with fields along its direction.
+    field: float = 0
+    stride: float | None = None
+    """How far the field may change in the next step, if that is limited."""
+    lost_at: float | None = None
+    """The nearest field in which the present equilibrium is known to be lost."""
+    last_mean: float | None = None
+    """That of m along the sweep, in the last equilibrium."""
+
+    # Of the whole run.
+    switching_fields: list[float] = dataclasses.field(default_factory=list)
+    coercive_field: float | None = None
+
+    fields: dict[str, np.ndarray] = dataclasses.field(default_factory=dict)
+    """On the present mesh: the lowest `mode`, and the `tangent` dm/dB of a sweep."""
+
+    def begin_relaxation(self) -> None:
+        self.is_descending, self.steps, self.radius = True, 0, LARGEST_TURN
+        self.strictness, self.trusts_mesh, self.rotation_since_test = 1, False, None
+        self.met_lattice = False
+
+    def begin_stage(self) -> None:
+        self.stride = self.lost_at = self.last_mean = None
+        self.fields, self.strictness = {}, 1
+
+    def rotate(self, angle: float) -> None:
+        self.rotation_since_estimate += angle
+        self.rotation_since_coarsening += angle
+        if self.rotation_since_test is not None:
+            self.rotation_since_test += angle

@@ -41,6 +41,9 @@ class Element:
         stiffness = [products[a, b] + (a != b) * products[b, a] for a, b in self.axis_pairs]
         self.matrices = np.array([self.mass, *stiffness])
         """The mass matrix, then a part of the stiffness matrix for each pair of axes."""
+        first_order = self.tests @ gradients
+        self.couplings = np.ascontiguousarray([*first_order, *first_order.transpose(0, 2, 1)])
+        """∫ φᵢ ∂φⱼ along each axis, and then their transposes."""
         self.node_gradients = self.tabulate_gradients(self.nodes)
         # Extrema are sought at the quadrature points and at the vertices.
         samples = np.concatenate(

@@ -165,6 +165,50 @@ def apply_saddle(
 
 
 @kernel
+def apply_pointwise(
+    low: int, high: int, targets: Array, out: Array,
+    nodes: Array, values: Array, tests: Array, volumes: Array, matrices: Array, u: Array,
+) -> None:  # fmt: skip
+    """(A u, φ), where `matrices` is indexed by (row, column, quadrature point, cell)."""
+    rows, columns, points = matrices.shape[:3]
+    for start in range(low, high, _batch(nodes)):
+        n = min(_batch(nodes), high - start)
+        at_points = np.dot(values, _gather(u, nodes, start, n)).reshape(points, columns, n)
+        f, volume = np.zeros((points, rows, n)), volumes[start : start + n]
+        for i in range(rows):
+            for j in range(columns):
+                for q in range(points):
+                    entry = matrices[i, j, q, start : start + n]
+                    for e in range(n):
+                        f[q, i, e] += volume[e] * entry[e] * at_points[q, j, e]
+        _scatter(np.dot(tests, f.reshape(points, rows * n)), targets, start, n, out)
+
+
+@kernel
+def apply_couplings(
+    low: int, high: int, targets: Array, out: Array,
+    nodes: Array, couplings: Array, factors: Array, u: Array,
+) -> None:  # fmt: skip
+    """Apply the symmetric form Σ factors[i, j, a, cell] (φᵢ ∂ₐuⱼ + uᵢ ∂ₐφⱼ)."""
+    d, size = factors.shape[2], len(nodes)
+    for start in range(low, high, _batch(nodes)):
+        n = min(_batch(nodes), high - start)
+        local = _gather(u, nodes, start, n)
+        products = np.dot(couplings.reshape(2 * d * size, size), local).reshape(2 * d, size, 3, n)
+        result = np.zeros((size, 3, n))
+        for i in range(3):
+            for j in range(3):
+                for a in range(d):
+                    factor = factors[i, j, a, start : start + n]
+                    for row in range(size if factor.any() else 0):
+                        for e in range(n):
+                            result[row, i, e] += factor[e] * products[a, row, j, e]
+                        for e in range(n):
+                            result[row, j, e] += factor[e] * products[d + a, row, i, e]
+        _scatter(result.reshape(size, 3 * n), targets, start, n, out)
+
+
+@kernel
 def length_defect(
     low: int, high: int, targets: Array, out: Array,
     nodes: Array, values: Array, tests: Array, volumes: Array,
@@ -213,6 +257,29 @@ def gradient_misfit(
         for e in range(n):
             squares[start + e] = sums[e]
         _scatter(weighted.reshape(size, columns * n), targets, start, n, out)
+
+
+@kernel
+def split_gradient(
+    low: int, high: int,
+    nodes: Array, tables: Array, highest: int, inverse: Array, volumes: Array, m: Array, out: Array,
+) -> None:  # fmt: skip
+    """Store ‖∇m‖² on each cell, and the part of it from the basis function `highest` on.
+
+    `tables` hold the gradients of the shape functions in an orthonormal basis.
+    """
+    for start in range(low, high, _batch(nodes)):
+        n = min(_batch(nodes), high - start)
+        g = _gradients(tables, inverse, _gather(m, nodes, start, n), start, n)
+        sums = np.zeros((2, n))
+        for mode in range(len(g)):
+            part = sums[1 if mode >= highest else 0]
+            for c in range(g.shape[1]):
+                for e in range(n):
+                    part[e] += g[mode, c, e] ** 2
+        for e in range(n):
+            out[0, start + e] = volumes[start + e] * (sums[0, e] + sums[1, e])
+            out[1, start + e] = volumes[start + e] * sums[1, e]
 
 
 @kernel

@@ -47,6 +47,13 @@ def load(space: Space, integrand: Integrand, components: int = 3) -> Array:
     return space.sum_moments(local)
 
 
+def multiply(space: Space, matrices: Array, u: Array) -> Array:
+    """(A u, φ) for a matrix A at each quadrature point, indexed by (row, column, point, cell)."""
+    tables = space.nodes, space.element.values, space.element.tests, space.volumes
+    arrays = map(np.ascontiguousarray, (matrices, u))
+    return space.integrate(kernels.apply_pointwise, len(matrices), *tables, *arrays)
+
+
 def integral(space: Space, cells: slice, density: Array) -> float:
     """∫ density over the cells, from its values of shape (points, cells)."""
     return float(space.element.weights @ density @ space.volumes[cells])

@@ -77,12 +77,29 @@ class Saddle:
         space, normal, root = self.space, self.normal, self.root
         x = np.empty_like(scaled)
         v = x[:3]
-        np.multiply(self.reach, roughly_solve_mass(space, scaled[3:] / self.weights[1]), out=v)
+        np.multiply(self.reach, self._solve_mass(scaled[3:] / self.weights[1]), out=v)
         tangential = _tangential_rest(normal, root, scaled, space.apply(self.elliptic, v))
         _add_tangential(normal, self.inner.solve(tangential), v)
         rest = _normal_rest(self.reach, root, scaled, space.apply(self.elliptic, v))
-        x[3:] = roughly_solve_mass(space, rest)
+        x[3:] = self._solve_mass(rest)
         return x
+
+    def _solve_mass(self, load: Array) -> Array:
+        return roughly_solve_mass(self.space, load)
+
+
+class NodalSaddle(Saddle):
+    """The same with the constraint at each node alone. It is solvable however rough m̂ is."""
+
+    def apply(self, x: Array) -> Array:
+        v, mass = x[:3], self.space.diagonals[0]
+        image = super().apply(np.vstack([v, np.zeros_like(mass)]))
+        image[:3] += self.weights[0] * mass * x[3] * self.predictor
+        image[3] = self.weights[1] * mass * np.einsum("cn,cn->n", self.predictor, v)
+        return image
+
+    def _solve_mass(self, load: Array) -> Array:
+        return load / self.space.diagonals[0]
 
 
 @kernel

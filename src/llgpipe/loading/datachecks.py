@@ -43,7 +43,7 @@ def check_problem(problem: Problem, intervals: tuple[int, ...]) -> tuple[str, ..
             _check_unit_length(data.exact(everywhere, t), everywhere, t)
         _check_boundary(data, mesh, inside, times)
     elif data.initial:
-        unit_vectors(data.initial(everywhere, 0), everywhere)
+        unit_vectors(functools.partial(data.initial, t=0), everywhere, bool(problem.material))
     if data.exact or not problem.material:
         for t in times:
             values = data.equations[0].applied(inside, t)

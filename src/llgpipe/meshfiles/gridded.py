@@ -34,6 +34,12 @@ class Gridded:
         m[lost] = directions[tuple(np.minimum(index[lost].astype(int), counts - 1).T)]
         return (m.T / np.linalg.norm(m, axis=1)).reshape(3, *np.shape(points)[1:])
 
+    @property
+    def is_rough(self) -> bool:
+        """Whether two neighbours are more than a right angle apart, so that no curve joins them."""
+        along_axes = (np.moveaxis(self.vectors, axis, 0) for axis in range(3))
+        return any(((v[1:] * v[:-1]).sum(axis=-1) < 0).any() for v in along_axes)
+
     @functools.cached_property
     def _body(self) -> tuple[np.ndarray, Callable]:
         return self._smooth(self.vectors)

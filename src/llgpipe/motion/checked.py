@@ -3,6 +3,7 @@
 import math
 from collections.abc import Callable
 from dataclasses import dataclass, replace
+from typing import ClassVar
 
 import numpy as np
 
@@ -16,17 +17,16 @@ from llgpipe.stepping.lookahead import Lookahead
 from llgpipe.stepping.past import Past
 
 Array = np.ndarray
-# After a change of mesh, modes settle whose period is below about this many steps.
-_SETTLING = 20.0
-# What is left of that may feign an error of this share of the one in space, for this many steps.
-_SLACK = 0.03
-_SLACK_STEPS = 5
 
 
 @dataclass(frozen=True)
 class CheckedStepper(Stepper):
     lookahead: Lookahead
     warn: Callable[[str], None]
+    # A state rings on a new mesh. That may feign an error of this share of the one in space, for
+    # this many steps. With less, a wall at α = 0.02 cuts its step to a third now and then.
+    slack: ClassVar[float] = 0.2
+    slack_steps: ClassVar[int] = 20
 
     def prepared(self, last: Solution) -> Solution:
         """At a jump of the drive, the history starts anew."""
@@ -58,11 +58,9 @@ class CheckedStepper(Stepper):
     def moved(
         self, last: Solution, new: Discretization, step: Step, state: MotionState
     ) -> Solution:
-        moved, state.steps_to_settle = super().moved(last, new, step, state), _SLACK_STEPS
+        moved, state.steps_to_settle = super().moved(last, new, step, state), self.slack_steps
         if not moved.past.steps:
             return replace(moved, past=self.begin(new, new.admissible(moved.m), moved.past.t))
-        if self._adapts:
-            return replace(moved, past=self._settled(new, moved.past, _SETTLING * step.tau))
         return moved
 
     def take(self, last: Solution, step: Step, state: MotionState) -> tuple[Step, Past]:
@@ -105,28 +103,25 @@ class CheckedStepper(Stepper):
         # A predictor through k states makes the error of a precession k times that of BDF.
         error *= 1 if time.predictor.extra_state else step.order
         excursion = discretization.space.norm(past.m[-1] - last.origin) / size
+        state.add_step(error, self._error_growth(last, step, past, excursion, state), excursion)
+
+    def _error_growth(
+        self, last: Solution, step: Step, past: Past, excursion: float, state: MotionState
+    ) -> float:
+        """The factor by which the errors of earlier steps have grown in this one."""
         if step.is_steady:
             # Then v solves the linearized equation, as an error does.
-            still = STILL * size / self.duration
-            growth = (gauge.derivative(past, 0) + still) / (gauge.derivative(before, 0) + still)
-        else:
-            growth = (excursion + LEAST_MOTION) / (state.excursion + LEAST_MOTION)
-            growth = max(growth, 1) if time.rtol else 1
-        state.add_step(error, growth, excursion)
-
-    def _settled(self, discretization: Discretization, past: Past, theta: float) -> Past:
-        """An elliptic reconstruction: the past as if it had been computed on this mesh."""
-        m, x = past.m[-1], past.x[-1]
-        solve = self._solver(discretization, past.t - past.steps[-1])
-        unit_length = self.time.length == "unit"
-        dx = solve(past.t, m - theta * x[:3], theta, m, x, unit_length) - x
-        return past.shifted(discretization.admissible(m + theta * dx[:3]) - m, dx)
+            gauge = self._gauge(last.discretization, state)
+            still = STILL * last.discretization.unit_norm / self.duration
+            return (gauge.derivative(past, 0) + still) / (gauge.derivative(last.past, 0) + still)
+        growth = (excursion + LEAST_MOTION) / (state.excursion + LEAST_MOTION)
+        return max(growth, 1) if self.time.rtol else 1
 
     def _gauge(self, discretization: Discretization, state: MotionState) -> Gauge:
         gauge = super()._gauge(discretization, state)
         if not (state.steps_to_settle and self._adapts):
             return gauge
-        return replace(gauge, slack=_SLACK * state.spatial_error * discretization.unit_norm)
+        return replace(gauge, slack=self.slack * state.spatial_error * discretization.unit_norm)
 
     @property
     def _adapts(self) -> bool:

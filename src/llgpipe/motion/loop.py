@@ -1,16 +1,22 @@
 """What the loops of paper.py and fresh.py are made of."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
-from llgpipe.adaptivity.adapter import Adapter
-from llgpipe.adaptivity.discretization import Discretization
+import numpy as np
+
+from llgpipe.adaptivity.adapter import LEAST_TURN, Adapter, slight_gradient
+from llgpipe.adaptivity.discretization import Discretization, Discretize
+from llgpipe.adaptivity.importance import Demand
+from llgpipe.adaptivity.lattice import is_at_lattice, lattice_warning
 from llgpipe.adaptivity.solution import Solution
-from llgpipe.fem.space import Space
 from llgpipe.mesh.forest import Forest
 from llgpipe.motion.state import MotionState
 from llgpipe.motion.stepper import Stepper
 from llgpipe.stepping.control import Step
+
+# The amplitude below bounds that of a wave by a factor of two or three. A probe needs the wave's.
+_FOR_PROBE = 0.4
 
 
 @dataclass(frozen=True)
@@ -19,14 +25,51 @@ class Loop:
 
     stepper: Stepper
     adapter: Adapter
-    discretize: Callable[[Space, float], Discretization]
-    """The equation on a space, or on a finer one if the drive needs it at a time."""
+    discretize: Discretize
     follows_drive: bool
     """Whether the drive needs a finer mesh than the coarsest."""
+    has_probe: bool
+    """A probe reads m at one point, where no error averages out."""
+    start: float
+    """The run's time at which the stage begins."""
+    warn: Callable[[str], None]
 
     def advance(self, last: Solution, number: int, state: MotionState) -> Solution:
         """The solution after the step of this `number`."""
         raise NotImplementedError
+
+    def prepared(self, last: Solution, state: MotionState) -> Solution:
+        """What the next step builds on. The history starts anew at the lattice, and after it."""
+        old, t = last.discretization, last.past.t
+        at_lattice = is_at_lattice(self.adapter, old.space, last.m, old.at_lattice)
+        if at_lattice and not state.met_lattice:
+            state.met_lattice, when = True, f"At t = {self.start + t:.4g} s"
+            self.warn(lattice_warning(self.adapter, old.space, last.m, when))
+        if at_lattice != old.at_lattice:
+            new = self.discretize(old.space, at_lattice, t=t)
+            past = self.stepper.begin(new, new.admissible(last.m), t)
+            last = replace(last, discretization=new, past=past)
+        return self.stepper.prepared(last)
+
+    def demand(
+        self, discretization: Discretization, m: np.ndarray, state: MotionState
+    ) -> Demand | None:
+        """What the motion asks of the mesh, if it is that of a magnet."""
+        model = discretization.field.model
+        if not model.equation.is_si:
+            return None
+        least_gradient = max(
+            state.gradient_scale, slight_gradient(discretization.space, LEAST_TURN)
+        )
+        wave_number = max(1 / model.wall_width, state.wave_number)
+        amplitude = max(np.ptp(m, axis=1).max() / 2, 2 * state.displacement, LEAST_TURN)
+        return Demand(
+            wave_number,
+            least_gradient,
+            discretization.at_lattice,
+            motion=0 if self.has_probe else state.gradient_scale / max(state.periods, 1),
+            amplitude=min(amplitude * (_FOR_PROBE if self.has_probe else 1), 1),
+        )
 
     def is_time_to_coarsen(self, number: int) -> bool:
         every = self.adapter.settings.coarsen_every
@@ -42,5 +85,5 @@ class Loop:
         old = last.discretization
         if forest is old.space.forest and not self.misses_drive(old, step.t):
             return last
-        new = self.discretize(self.adapter.space(forest, step.t), step.t)
+        new = self.discretize(self.adapter.space(forest, step.t), old.at_lattice, t=step.t)
         return self.stepper.moved(last, new, step, state)

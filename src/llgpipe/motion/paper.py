@@ -13,7 +13,7 @@ Its input is the case. Its precomputation has three items:
 from llgpipe.adaptivity.solution import Solution
 from llgpipe.fem.space import Space
 from llgpipe.fem.transfer import Transfer
-from llgpipe.mesh.marking import mark_for_coarsening, mark_for_refinement
+from llgpipe.mesh.marking import mark_for_coarsening
 from llgpipe.motion.loop import Loop
 from llgpipe.motion.state import MotionState
 
@@ -21,7 +21,7 @@ from llgpipe.motion.state import MotionState
 class PaperLoop(Loop):
     def advance(self, last: Solution, number: int, state: MotionState) -> Solution:
         """From mⁿ⁻¹ on the mesh Tⁿ⁻¹ to mⁿ on Tⁿ, for n = `number`."""
-        last = self.stepper.prepared(last)
+        last = self.prepared(last, state)
 
         # The step size τₙ, by section 3.2. It needs the past states alone, so it can come first.
         step = self.stepper.choose(last, state)
@@ -31,7 +31,7 @@ class PaperLoop(Loop):
         if len(last.past.m) >= step.order:
             if self.is_time_to_coarsen(number):
                 space = self.coarsened(last, step.t)
-            space = self.refined_to_tolerance(space, last, step.t)
+            space = self.refined_to_tolerance(space, last, step.t, state)
 
         # Interpolate mⁿ⁻¹, …, mⁿ⁻ᵏ on Tⁿ.
         last = self.interpolated(last, space.forest, step, state)
@@ -50,15 +50,18 @@ class PaperLoop(Loop):
         forest = space.forest.coarsen(mark_for_coarsening(last.squares, budget))
         return space if forest is space.forest else self.adapter.space(forest, t)
 
-    def refined_to_tolerance(self, space: Space, last: Solution, t: float) -> Space:
+    def refined_to_tolerance(
+        self, space: Space, last: Solution, t: float, state: MotionState
+    ) -> Space:
         """Condition (4.2): bisect twice the cells that carry 1 − θ_r of ρ², until ρ ≤ tol_s."""
         adapter, old = self.adapter, last.discretization.space
+        demand = self.demand(last.discretization, last.m, state)
         while True:
             if space is old:
-                estimate = adapter.judge(old, last.m, last.squares)
+                estimate = adapter.judge(old, last.m, last.squares, demand)
             else:
-                estimate = adapter.estimate(space, Transfer(old, space)(last.m))
+                estimate = adapter.estimate(space, Transfer(old, space)(last.m), demand)
             if estimate.is_met:
                 return space
-            marked = mark_for_refinement(estimate.squares, adapter.settings.theta_refine)
+            marked = estimate.marked(adapter.settings.theta_refine)
             space = adapter.space(space.forest.refine(marked), t)

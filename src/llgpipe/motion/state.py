@@ -23,6 +23,20 @@ class MotionState:
     """The ρ that a rough initial state has handed down, which no mesh could lower."""
     steps_to_settle: int = 0
     """For how many more steps a change of mesh may disturb the estimates in time."""
+    gradient_scale: float = 0
+    """The ‖∇m‖ whose exchange energy is that of a magnet's motion in this stage."""
+    displacement: float = 0
+    """The largest that a magnet's torque has stood for in this stage."""
+    wave_number: float = 0
+    """That of the waves which carry the motion."""
+    speed: float = 0
+    peak_speed: float = 0
+    path: float = 0
+    """The integral of the speed over this stage."""
+    periods: float = 0
+    """Over how many periods of the motion errors will add up. 0 until it has turned back."""
+    met_lattice: bool = False
+    """Whether m has turned within a lattice length in this stage."""
 
     def add_step(self, error: float, growth: float, excursion: float) -> None:
         """Take a step's local error, and the factor by which earlier errors grew in it."""
@@ -33,6 +47,9 @@ class MotionState:
     def begin_stage(self) -> None:
         self.earlier_time_error_share = self.time_error_share
         self.excursion = self.time_error = self.time_error_peak = 0
+        self.gradient_scale = self.displacement = self.wave_number = self.speed = self.path = 0
+        self.peak_speed = self.periods = 0
+        self.met_lattice = False
 
     @property
     def time_error_share(self) -> float:

@@ -1,6 +1,7 @@
 """The steps in time as the paper takes them: sections 2 and 3, on whatever mesh is given."""
 
 from dataclasses import dataclass
+from typing import ClassVar
 
 import numpy as np
 
@@ -14,11 +15,10 @@ from llgpipe.stepping.methods import Stage, bdf_step, sdirk_step
 from llgpipe.stepping.past import Past
 
 Array = np.ndarray
-# Under time.rtol, a step may err as if it had moved by this angle, by this share of the whole
-# motion so far, and by this many times what the mesh cannot resolve.
+# Under time.rtol, a step may err as if it had moved by this angle, which is far below any result,
 STILL = 1e-5
+# and by this share of the whole motion so far, so that a motion which has died costs no steps.
 _SHARE_OF_PAST_MOTION = 1e-3
-_SPATIAL_ERRORS = 10.0
 _ROUNDING = 1e-13
 
 
@@ -31,6 +31,8 @@ class Stepper:
     duration: float
     share: float
     """That of BDF(3) in a step of order 3. The rest is BDF(2)."""
+    spatial_errors: ClassVar[float] = 10.0
+    """A step may also err as if it had moved by this many times what the mesh cannot resolve."""
 
     def begin(self, discretization: Discretization, m: Array, t: float = 0) -> Past:
         """The state m with its velocity, and no steps before it."""
@@ -89,7 +91,7 @@ class Stepper:
         absolute, relative = self.time.tol or 0, self.time.rtol or 0
         if relative:
             floor = STILL + _SHARE_OF_PAST_MOTION * state.excursion
-            floor += _SPATIAL_ERRORS * state.spatial_error
+            floor += self.spatial_errors * state.spatial_error
             absolute = max(relative * floor, _ROUNDING) * discretization.unit_norm
         is_unit = self.time.length == "unit"
         return Gauge(discretization.space.norm, absolute, relative, is_unit, share=self.share)

@@ -52,6 +52,10 @@ class Equation:
     def has_torque(self) -> bool:
         return any(term.column is None for term, _ in self.terms)
 
+    @property
+    def has_dmi(self) -> bool:
+        return any(term.column and term.uses_gradient for term, _ in self.terms)
+
     def flux(self, m: Vector) -> sympy.Matrix:
         """C ∇m less the terms' G, whose normal part must lie along m on the boundary."""
         gradient = sympy.Matrix(m).jacobian([X, Y, Z])

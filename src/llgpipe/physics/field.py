@@ -3,11 +3,12 @@
 All are divided by the model's unit, so a force is a rate.
 """
 
+import copy
 import functools
 import math
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, Self
 
 import numpy as np
 
@@ -18,7 +19,7 @@ from llgpipe.formulas.parser import T
 from llgpipe.formulas.units import MU0
 from llgpipe.physics.coefficients import Sampler, Values, cell_means, on_cells, variation
 from llgpipe.physics.model import Model
-from llgpipe.physics.terms.term import Term, Vector
+from llgpipe.physics.terms.term import Force, Term, Vector
 from llgpipe.stepping.polynomials import combine
 from llgpipe.stray import StrayField
 
@@ -59,6 +60,13 @@ class EffectiveField:
         self._steady = {c: sample(c) for _, cs in equation.terms for c in cs if not c.has(T)}
         self._stray_loads: dict[int, tuple[Array, Array]] = {}
 
+    def in_field(self, b: Array) -> Self:
+        """With this uniform field in place of a steady one. All else is shared."""
+        _ = self.stray
+        other = copy.copy(self)
+        other._cached = 0, self._uniform(b[:, None])
+        return other
+
     def load(self, m: Array, predictor: Array, t: float) -> Array:
         """(F, φ), with the exchange force of m."""
         load = self.external(t).load - self.exchange_load(m)
@@ -85,21 +93,13 @@ class EffectiveField:
         return found
 
     def term_load(self, m: Array, t: float) -> Array:
-        terms, d = self.terms(t), self.space.mesh.dimension
+        terms = self.terms(t)
 
-        def integrand(cells: slice) -> tuple[Array, Array | None]:
-            u, g = self._at_points(m, cells)
-            total, flux = np.zeros_like(u), None
-            for term, c in terms:
-                f, rows = term.force([on_cells(value, cells) for value in c], u, g)
-                for i, part in enumerate(f or ()):
-                    total[i] += part
-                for i, j, part in _entries(rows, d):
-                    flux = np.zeros((3, d, *u.shape[1:])) if flux is None else flux
-                    flux[i, j] += part
-            return total, flux
+        def forces(cells: slice) -> list[Force]:
+            u, g = self.at_points(m, cells)
+            return [term.force([on_cells(value, cells) for value in c], u, g) for term, c in terms]
 
-        load = quadrature.load(self.space, integrand)
+        load = tested(self.space, forces)
         if any(term.column is None for term, _ in terms) and not np.isfinite(load).all():
             raise RunError(f"the torque of a current is not finite at t = {t:.6g}")
         return load
@@ -116,8 +116,13 @@ class EffectiveField:
         """(μ B_stray, φ). The newest are remembered, so m must not be changed afterwards."""
         assert self.stray
         if id(m) not in self._stray_loads:
-            self._remember(m, MU0 * self.model.saturation**2 / self.model.unit * self.stray.load(m))
+            self._remember(m, self.new_stray_load(m))
         return self._stray_loads[id(m)][1]
+
+    def new_stray_load(self, m: Array) -> Array:
+        """The same, and not remembered."""
+        assert self.stray
+        return MU0 * self.model.saturation**2 / self.model.unit * self.stray.load(m)
 
     def blend(self, weights: Sequence[float], states: Sequence[Array]) -> Array:
         """Σ wⱼ mⱼ. The stray field is linear, so that of the sum costs no evaluation."""
@@ -153,7 +158,7 @@ class EffectiveField:
         terms = [(term.column, term, c) for term, c in self.terms(t) if term.column]
 
         def on_chunk(cells: slice) -> list[float]:
-            u, g = self._at_points(m, cells)
+            u, g = self.at_points(m, cells)
             local = (term.density([on_cells(v, cells) for v in c], u, g) for _, term, c in terms)
             return [quadrature.integral(space, cells, density) for density in local]
 
@@ -162,7 +167,8 @@ class EffectiveField:
                 parts[column] += value
         return parts
 
-    def _at_points(self, m: Array, cells: slice) -> tuple[Any, Sequence[Vector]]:
+    def at_points(self, m: Array, cells: slice) -> tuple[Any, Sequence[Vector]]:
+        """m at the quadrature points, and its gradient if a term needs it."""
         u = quadrature.values(self.space, m, cells)
         if not any(term.uses_gradient for term, _ in self.model.equation.terms):
             return u, ()
@@ -178,10 +184,7 @@ class EffectiveField:
     def _integrate(self, t: float) -> External:
         space, element, field = self.space, self.space.element, self.model.field
         if field.is_uniform:
-            b, (moments, load, volume) = field(np.zeros((2, 1)), t), self._unit_field
-            return External(
-                b[:, :, None] * moments, b * load, np.vdot(b, b) * volume, b[:, 0] * volume
-            )
+            return self._uniform(field(np.zeros((2, 1)), t))
         moments = np.empty((3, element.size, space.cell_count))
 
         def on_chunk(cells: slice) -> Array:
@@ -196,6 +199,10 @@ class EffectiveField:
         sums = np.sum(space.over_chunks(on_chunk), axis=0)
         return External(moments, space.sum_moments(moments), float(sums[0]), sums[1:])
 
+    def _uniform(self, b: Array) -> External:
+        moments, load, volume = self._unit_field
+        return External(b[:, :, None] * moments, b * load, np.vdot(b, b) * volume, b[:, 0] * volume)
+
     @functools.cached_property
     def _unit_field(self) -> tuple[Array, Array, float]:
         """(μ, φ)_K, (μ, φ) and the volume."""
@@ -203,6 +210,23 @@ class EffectiveField:
         moment = np.broadcast_to(self.moment, (len(element.weights), space.cell_count))
         moments = (element.tests @ moment * space.volumes)[None]
         return moments, space.sum_moments(moments), space.volume
+
+
+def tested(space: Space, forces: Callable[[slice], list[Force]]) -> Array:
+    """(f, φ) + (G, ∇φ), summed over the forces that terms have on each range of cells."""
+    d, points = space.mesh.dimension, len(space.element.weights)
+
+    def integrand(cells: slice) -> tuple[Array, Array | None]:
+        total, flux = np.zeros((3, points, cells.stop - cells.start)), None
+        for f, rows in forces(cells):
+            for i, part in enumerate(f or ()):
+                total[i] += part
+            for i, j, part in _entries(rows, d):
+                flux = np.zeros((3, d, *total.shape[1:])) if flux is None else flux
+                flux[i, j] += part
+        return total, flux
+
+    return quadrature.load(space, integrand)
 
 
 def _entries(rows: Sequence[Vector] | None, d: int) -> Iterator[tuple[int, int, Array]]:

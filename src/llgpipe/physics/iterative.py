@@ -9,7 +9,7 @@ import numpy as np
 from llgpipe.fem.space import Space
 from llgpipe.linalg.choice import preconditioner
 from llgpipe.linalg.gmres import Operator, gmres_cycle
-from llgpipe.linalg.saddle import Preconditioner, Saddle
+from llgpipe.linalg.saddle import NodalSaddle, Preconditioner, Saddle
 from llgpipe.physics.system import System
 
 Array = np.ndarray
@@ -34,7 +34,7 @@ class Effort(NamedTuple):
 CAREFUL = Effort(1e-4, 1e-5, 1.05)
 """Keeps solver noise out of the step's control, if the guess is off by about one local error."""
 BRISK = Effort(1e-2, 1e-3, 1.2)
-"""Enough for a descent, and for a guess that is of higher order than the step."""
+"""Enough for a guess that is of higher order than the step."""
 
 
 class NotConverged(ArithmeticError):
@@ -58,7 +58,7 @@ class IterativeSolver:
     def solve(self, system: System, guess: Array | None) -> Array:
         """(v, λ) as four rows. Without a guess, the tightest tolerance applies."""
         self._factor(system)
-        saddle = Saddle(
+        saddle = (NodalSaddle if system.at_nodes else Saddle)(
             self.space, self._factors, system.predictor, system.normalize,
             system.damping, system.theta * system.field.exchange, system.precession,
         )  # fmt: skip
@@ -67,6 +67,8 @@ class IterativeSolver:
             image = saddle.apply(x)
             if system.remainder:
                 image[:3] += saddle.weights[0] * system.remainder(x[:3])
+            if system.multiplier is not None:
+                image[:3] += saddle.weights[0] * system.theta * system.hessian(x[:3])
             return image
 
         load = system.load()
@@ -79,7 +81,12 @@ class IterativeSolver:
             self.factored_gamma, self._ready = gamma, False
         if not self._ready:
             shares = exchange / (np.max(exchange) or 1.0)
-            self._factors.factor(system.damping, self.factored_gamma * shares, system.precession)
+            damping = system.damping
+            if system.multiplier is not None and gamma:
+                # H lies between 0 and the model's rate.
+                theta = self.factored_gamma / np.max(exchange)
+                damping = damping + theta * system.precession * system.field.model.rate / 2
+            self._factors.factor(damping, self.factored_gamma * shares, system.precession)
             self._ready = True
 
     def _iterate(

@@ -29,7 +29,9 @@ class Model:
     length: float
     """That of the finest texture that the material makes, such as the width of a wall."""
     rate: float
-    """The angular frequency that goes with that length."""
+    """The angular frequency of the strongest field that m feels, exchange apart."""
+    diffusivity: float
+    """The least C/w. A spin wave has the angular frequency of this times k²."""
     response: float
     """The largest rate per unit of the field."""
     least_weight: float
@@ -44,7 +46,7 @@ class Model:
             _require(sample, key, "positive", np.isfinite(values) & (values > 0))
         _require(sample, "alpha", "0 or more", np.isfinite(damping) & (damping >= 0))
         size = sample.space.extent
-        density = MU0 * moment**2 / 2 * equation.stray_field + exchange / 2 * (8 / size) ** 2
+        density = MU0 * moment**2 / 2 * equation.stray_field
         for term, coefficients in equation.terms:
             values = [sample(c) for c in coefficients]
             _require(sample, "", f"finite for the term {term.__name__}", np.isfinite(sum(values)))
@@ -55,16 +57,30 @@ class Model:
             unit=float(np.max(weight)),
             saturation=float(np.max(moment)),
             least_damping=float(np.min(damping)),
-            length=math.sqrt(np.min(exchange / 2 / density)),
-            rate=float(np.max(2 * density / weight)),
+            length=math.sqrt(np.min(exchange / 2 / (density + exchange / 2 * (8 / size) ** 2))),
+            # The longest spin wave stands in where there is no such field.
+            rate=float(np.max((2 * density + exchange * (math.pi / size) ** 2) / weight)),
+            diffusivity=float(np.min(exchange / weight)),
             response=float(np.max(moment / weight)),
             least_weight=float(np.min(weight)),
         )
 
-    def in_field(self, field: np.ndarray) -> Self:
-        """With this uniform field."""
-        uniform = tuple(sympy.Float(b, 17) for b in field)
-        return replace(self, equation=replace(self.equation, field=uniform))
+    def with_field_strength(self, strength: float) -> Self:
+        """With an applied field of this size counted in its rate."""
+        return replace(self, rate=self.rate + self.response * strength)
+
+    @property
+    def wall_width(self) -> float:
+        """The length over which that field turns m against exchange."""
+        return math.sqrt(self.diffusivity / self.rate)
+
+    @functools.cached_property
+    def keeps_uniform(self) -> bool:
+        """Whether a uniform state stays uniform."""
+        equation = self.equation
+        data = [*equation.coefficients, *equation.field]
+        is_local = not (equation.stray_field or equation.has_dmi)
+        return is_local and all(expression.free_symbols <= {T} for expression in data)
 
     @property
     def energy_unit(self) -> float:
@@ -101,6 +117,7 @@ def _require(sample: Sampler, key: str, what: str, holds: Values) -> None:
         points = sample.space.quadrature_points(slice(None))
         point = points[:, ~np.broadcast_to(holds, points.shape[1:])][:, 0]
         raise InputError(
-            f"must be {what}, and is not at {format_point(point)}",
+            f"must be {what}, and is not at {format_point(point)}, as it is given there or by a "
+            "region or a stage",
             f"problem.material.{key}".rstrip("."),
         )

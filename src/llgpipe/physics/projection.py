@@ -7,9 +7,10 @@ from llgpipe.fem.space import Space
 from llgpipe.physics.length import length_defect
 
 _ROUNDS = 12
+_ACCURACY = 1e-12
 
 
-def with_unit_length(space: Space, m: np.ndarray, accuracy: float = 1e-12) -> np.ndarray:
+def with_unit_length(space: Space, m: np.ndarray) -> np.ndarray:
     """m, rescaled at the nodes until (|m| − 1, ψ) = 0 for all ψ. That moves it by O(hᵖ⁺¹)."""
     best, least = m, np.inf
     for _ in range(_ROUNDS):
@@ -20,6 +21,6 @@ def with_unit_length(space: Space, m: np.ndarray, accuracy: float = 1e-12) -> np
             return best
         best, least = m, size
         m = m + stretch * m / np.linalg.norm(m, axis=0)
-        if size < accuracy:
+        if size < _ACCURACY:
             break
     return m

@@ -33,8 +33,15 @@ class TangentPlaneScheme:
 
     def __init__(
         self, field: EffectiveField, inertia: Inertia, normalize: str, direct: bool, tally: Tally,
-        effort: Effort,
+        effort: Effort, at_nodes: bool = False, linearizes: bool = False,
     ) -> None:  # fmt: skip
+        """With `at_nodes`, |m| = 1 holds at each node alone.
+
+        If it `linearizes`, all local forces are implicit. The direct solver does neither.
+        """
+        self.at_nodes, self.linearizes = at_nodes, linearizes and not (at_nodes or direct)
+        if at_nodes:
+            normalize, direct = "nodal", False
         self.field, self.space, self.inertia = field, field.space, inertia
         self.normalize, self.direct, self.tally = normalize, direct, tally
         self.iterative = IterativeSolver(self.space, effort)
@@ -60,7 +67,11 @@ class TangentPlaneScheme:
         if self.normalize == "nodal":
             predictor = predictor / np.linalg.norm(predictor, axis=0)
         pointwise = self.normalize == "pointwise"
-        system = System(self.field, self.inertia, t, base, theta, predictor, pointwise, unit_length)
+        multiplier = guess[3:] if self.linearizes and theta and guess is not None else None
+        system = System(
+            self.field, self.inertia, t, base, theta, predictor, pointwise, unit_length,
+            self.at_nodes, multiplier,
+        )  # fmt: skip
         self.tally.solves += 1
         if not self.direct:
             try:
@@ -69,7 +80,7 @@ class TangentPlaneScheme:
                 if not fall_back:
                     raise
                 self.tally.fallbacks += 1
-                if self.space.dofs > _FALLBACK_DOFS[self.space.mesh.dimension]:
+                if self.at_nodes or self.space.dofs > _FALLBACK_DOFS[self.space.mesh.dimension]:
                     raise RunError(
                         f"{error} at t = {t:.6g}; take smaller steps or a finer mesh"
                     ) from None

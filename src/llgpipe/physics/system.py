@@ -5,11 +5,15 @@ With m = base + θ v, find v ∈ W_h³ and λ ∈ W_h such that for all φ and �
     (a v + b m̂ × v, φ) + θ (C ∇v, ∇φ) + (λ m̂, φ) = (F(m̂), φ) − (C ∇base, ∇φ),
     (m̂ · v, ψ) = 0.
 
-Motion has a = wα and b = w, and a descent a = w and b = 0. F holds all forces but exchange.
+Here a = wα and b = w. F holds all forces but exchange.
 BDF has θ = τ/ξ_k; an SDIRK stage and the initial velocity (θ = 0) take the same form.
 
 That constraint lets errors in |m| add up. Its other form, (m̂ · m, ψ) = (½ (1 + |m̂|²), ψ), holds
 |m|² at 1 + |m − m̂|² in each step. It has the same matrix and keeps the order in time.
+
+Forces that are taken at m̂ bound the step even at rest, and the DMI does so at a five-hundredth of
+its period. Adding H (m − m̂) on the left, with the local part H of the Hessian, makes them implicit.
+That term is of higher order than the error of the step.
 """
 
 import functools
@@ -22,6 +26,7 @@ from llgpipe.fem import quadrature
 from llgpipe.physics.coefficients import Values, cell_means, variation
 from llgpipe.physics.field import EffectiveField
 from llgpipe.physics.length import length_defect
+from llgpipe.physics.linearization import Linearization
 
 Array = np.ndarray
 
@@ -29,9 +34,9 @@ Array = np.ndarray
 class Inertia:
     """The factors a and b on one space: at the quadrature points, and as means over the cells."""
 
-    def __init__(self, field: EffectiveField, descends: bool) -> None:
-        self.a = field.weight if descends else field.weight * field.damping
-        self.b = 0.0 if descends else field.weight
+    def __init__(self, field: EffectiveField) -> None:
+        self.a = field.weight * field.damping
+        self.b = field.weight
         self.means = [cell_means(field.space, values) for values in (self.a, self.b)]
         self.variations = [variation(field.space, values) for values in (self.a, self.b)]
 
@@ -48,6 +53,10 @@ class System:
     """Whether m̂ is the predictor scaled to unit length at each quadrature point."""
     unit_length: bool = False
     """Whether the constraint is |m| = 1, linearized at m̂, in place of m̂ · v = 0."""
+    at_nodes: bool = False
+    """Whether the constraint holds at each node, where the predictor has unit length."""
+    multiplier: Array | None = None
+    """A prediction of λ. With it, the forces are linearized about m̂."""
 
     @property
     def damping(self) -> Values:
@@ -72,13 +81,31 @@ class System:
 
     def load(self) -> Array:
         """The right side of the first equation."""
-        return self.field.load(self.base, self.predictor, self.t)
+        load = self.field.load(self.base, self.predictor, self.t)
+        return load if self.multiplier is None else load + self.hessian(self.predictor - self.base)
+
+    def hessian(self, u: Array) -> Array:
+        """(H u, φ)."""
+        linearization, local = self._linearized
+        return quadrature.multiply(self.field.space, local, u) - linearization.with_derivatives(u)
+
+    @functools.cached_property
+    def _linearized(self) -> tuple[Linearization, Array]:
+        assert self.multiplier is not None
+        field = self.field
+        linearization = Linearization(field, self.predictor, self.t)
+        local = -linearization.local()
+        local[range(3), range(3)] += quadrature.values(field.space, self.multiplier, slice(None))
+        return linearization, local
 
     def constraint_load(self) -> Array | float:
         """The right side of (m̂ · v, ψ)."""
         if not (self.unit_length and self.theta):
             return 0.0
         space = self.field.space
+        if self.at_nodes:
+            defect = 1 - np.einsum("cn,cn->n", self.predictor, self.base)
+            return space.diagonals[0] * defect / self.theta
         return length_defect(space, self.base, self.predictor, self.normalize) / self.theta
 
     def _remainder(self, v: Array) -> Array:

@@ -7,9 +7,8 @@ import numpy as np
 from llgpipe.adaptivity.adapter import gradient_scale, slight_gradient, spatial_error
 from llgpipe.adaptivity.discretization import Discretization
 from llgpipe.adaptivity.features import coarse_for
-from llgpipe.adaptivity.lattice import refuse_collapse
 from llgpipe.adaptivity.solution import Solution
-from llgpipe.case.schema import Case
+from llgpipe.case.problem import Stored
 from llgpipe.motion.state import MotionState
 from llgpipe.physics.field import ENERGIES
 from llgpipe.records import Record
@@ -20,30 +19,27 @@ from llgpipe.simulation.stage import ActiveStage
 _ESTIMATE_EVERY = 25
 
 
-def inspect_start(
-    case: Case,
-    stage: ActiveStage,
-    discretization: Discretization,
-    m: np.ndarray,
-    motion: MotionState,
-) -> np.ndarray:
-    """Look at the tolerances beside the initial state, and return its indicators."""
+def inspect_start(stage: ActiveStage, solution: Solution, motion: MotionState) -> None:
+    """Look at the tolerances beside the initial state."""
+    case, discretization = stage.case, solution.discretization
     if (case.time.tol or 0) > discretization.unit_norm / 10:
         stage.warn(
             f"time.tol = {case.time.tol:g} never binds, as m itself has a norm of "
             f"{discretization.unit_norm:.2g} on this domain. Use time.rtol, which has no unit."
         )
-    if not case.space.adapts:
-        return np.empty(0)
-    estimate = stage.adapter.estimate(discretization.space, m)
-    if stage.descent is None and not estimate.is_met:
+    if stage.descent or not case.space.adapts:
+        return
+    demand = stage.loop.demand(discretization, solution.m, motion)
+    estimate = stage.adapter.judge(discretization.space, solution.m, solution.squares, demand)
+    error = math.sqrt(estimate.counted().sum())
+    # Only a stored state, which was resolved no better itself, is left so.
+    if isinstance(case.problem.initial, Stored) and error > estimate.tolerance:
         motion.inherited_error = 1.2 * math.sqrt(estimate.squares.sum())
-        if motion.inherited_error > 3 * estimate.tolerance:
+        if 1.2 * error > 3 * estimate.tolerance:
             stage.warn(
                 "The initial state is rougher than the tolerance in space allows, and the motion "
                 "inherits that. Give a finer state, or relax it first."
             )
-    return estimate.squares
 
 
 def inspect(
@@ -53,16 +49,15 @@ def inspect(
     case, adapter = stage.case, stage.adapter
     discretization, m, model = solution.discretization, solution.m, stage.model
     diagnostics.length = max(diagnostics.length, record.normalization_error)
-    if number and model.equation.is_si and case.space.adapts:
-        refuse_collapse(record.max_gradient, model.length)
     if stage.has_rough_drive and not stage.follows_drive:
         stage.warn(coarse_for("field or the material" if model.equation.is_si else "field"))
     for warning in discretization.field.stray.warnings if discretization.field.stray else ():
         stage.warn(warning)
     is_steady = model.drive.is_steady or solution.is_steady
-    if is_steady and not (stage.descent or model.equation.has_torque):
+    # At the lattice, the energy of the same m depends on the mesh.
+    if is_steady and not (stage.descent or model.equation.has_torque or discretization.at_lattice):
         diagnostics.see_energy(
-            record.t, record.energy, _energy_scale(discretization, record), stage.is_checked
+            record.t, record.energy, _energy_scale(discretization, record, motion), stage.is_checked
         )
     else:
         diagnostics.lowest_energy = None
@@ -86,11 +81,11 @@ def inspect(
             diagnostics.steepest = max(diagnostics.steepest, scale)
 
 
-def _energy_scale(discretization: Discretization, record: Record) -> float:
-    """The sizes of the energy's parts, added up."""
+def _energy_scale(discretization: Discretization, record: Record, motion: MotionState) -> float:
+    """The sizes of the energy's parts, and of that which is in the motion, added up."""
     field = discretization.field
     gradient = max(record.gradient_squared, slight_gradient(discretization.space) ** 2)
-    scale = float(np.max(field.exchange)) * gradient / 2
+    scale = float(np.max(field.exchange)) * (gradient + motion.gradient_scale**2) / 2
     scale += (
         float(np.max(field.moment)) * math.sqrt(record.field_squared) * discretization.unit_norm
     )

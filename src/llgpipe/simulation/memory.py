@@ -26,8 +26,9 @@ class Memory:
     squares: np.ndarray
     """ρ_K² of the newest state; empty on a fixed mesh."""
     factored_gamma: float
+    at_lattice: bool
     origin: np.ndarray
-    """The state in which the stage began, on this mesh; in a relaxation, its anchor."""
+    """The state in which the stage began, on this mesh."""
     motion: MotionState
     descent: DescentState
     diagnostics: Diagnostics

@@ -34,6 +34,7 @@ class Observer:
         v: Array,
         t: float,
         stage_time: float,
+        max_torque: float | None = None,
         **known: Any,
     ) -> Record:
         """The row for m with the velocity v. Raises RunError if it has diverged.
@@ -42,7 +43,10 @@ class Observer:
         """
         space, field = discretization.space, discretization.field
         norms = measure(space, m, t, self.exact_gradient)
-        if not (np.isfinite(norms.squared_gradient) and norms.normalization_error < _DIVERGED):
+        length_error = norms.normalization_error
+        if discretization.at_lattice:
+            length_error = float(np.abs(np.linalg.norm(m, axis=0) - 1).max())
+        if not (np.isfinite(norms.squared_gradient) and length_error < _DIVERGED):
             raise RunError(
                 f"the solution diverged at t = {t:.6g}: |m| is off by more than {_DIVERGED:g}; "
                 "take smaller steps or a lower order"
@@ -56,7 +60,9 @@ class Observer:
         columns |= _components("probe_m{}", self._at_probe(space, m))
         if field.model.equation.is_si:
             columns |= energies | _components("B{}", external.integral / space.volume)
-            columns["max_torque"] = _max_torque(discretization, m, v)
+            columns["max_torque"] = (
+                _max_torque(discretization, m, v) if max_torque is None else max_torque
+            )
             if space.mesh.dimension == 2:
                 columns["topological_charge"] = _topological_charge(space, m)
         return Record(
@@ -64,7 +70,7 @@ class Observer:
             dofs=space.dofs,
             energy=sum(energies.values()),
             max_gradient=norms.max_gradient,
-            normalization_error=norms.normalization_error,
+            normalization_error=length_error,
             error=norms.error,
             elements=space.cell_count,
             gradient_squared=norms.squared_gradient,

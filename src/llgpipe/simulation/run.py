@@ -5,8 +5,6 @@ import copy
 import functools
 import math
 from collections.abc import Iterator, Sequence
-from dataclasses import replace
-from typing import Any
 
 import numpy as np
 from threadpoolctl import ThreadpoolController
@@ -15,15 +13,18 @@ from llgpipe import limits
 from llgpipe.adaptivity.adapter import Adapter
 from llgpipe.adaptivity.discretization import Discretization
 from llgpipe.adaptivity.geometry import macro_forest, partition
-from llgpipe.adaptivity.initial import Start, StoredState
+from llgpipe.adaptivity.initial import Start, StoredState, rough_demand
+from llgpipe.adaptivity.lattice import is_at_lattice
 from llgpipe.adaptivity.solution import Solution
 from llgpipe.case.functions import problem_data
+from llgpipe.case.material import LATTICE
 from llgpipe.case.schema import Case
-from llgpipe.equilibrium.relaxation import Relaxation
+from llgpipe.equilibrium.stage import torque_at_rest
 from llgpipe.equilibrium.state import DescentState
 from llgpipe.errors import RunError
 from llgpipe.fem.space import Space
 from llgpipe.mesh.forest import Forest
+from llgpipe.motion.magnet import foresee_motion
 from llgpipe.motion.state import MotionState
 from llgpipe.physics.coefficients import Sampler
 from llgpipe.physics.model import Model
@@ -62,13 +63,19 @@ class Simulation:
         parts = partition(case, data.equations, forest)
         self.models = [Model.of(e, Sampler(self.macro, parts)) for e in data.equations]
         kinked = [coefficient for model in self.models for coefficient in model.kinked]
+        material = case.problem.material
         self.adapter = Adapter(
-            case.space, case.threads, lambda space: Sampler(space, parts).regions(kinked)
+            case.space,
+            case.threads,
+            lambda space: Sampler(space, parts).regions(kinked),
+            is_checked=case.time.controller == "checked",
+            lattice=(material.lattice or LATTICE) if material else 0,
         )
         self.stage = self._stage(memory.stage if memory else 0)
         if memory:
             space = Space(memory.forest, case.space.degree, case.threads)
-            self.discretization = self.stage.discretize(space, memory.rows)
+            strictness = memory.descent.strictness
+            self.discretization = self.stage.discretize(space, memory.at_lattice, strictness)
             self.discretization.scheme.iterative.factored_gamma = memory.factored_gamma
 
     def __iter__(self) -> Iterator[State]:
@@ -111,65 +118,67 @@ class Simulation:
         case, stage = self.case, self.stage
         start = Start(case, self.adapter, stage.model, self._warn)
         if self._stored:
-            space, m = start.from_stored(self.macro, self._stored)
+            solution = self._first(*start.from_stored(self.macro, self._stored))
         else:
             assert self.data.initial
-            space, m = start.from_formulas(self.macro, self.data.initial)
-        discretization = stage.discretize(space)
-        squares = inspect_start(case, stage, discretization, m, self._motion)
-        m = discretization.admissible(m)
-        solution = Solution(discretization, _begin(stage, discretization, m), m, 0, squares)
+            demand = rough_demand(self.macro) if case.problem.material else None
+            solution = self._first(*start.from_formulas(self.macro, self.data.initial, demand))
+            if demand and not stage.descent:
+                # The torque on that state has told what the motion needs.
+                first = solution.discretization
+                demand = stage.loop.demand(first, solution.m, self._motion)
+                space, m = start.from_formulas(first.space, self.data.initial, demand)
+                solution = solution if space is first.space else self._first(space, m)
+        inspect_start(stage, solution, self._motion)
         return self._accept(stage, solution, 0, DescentState())
+
+    def _first(self, space: Space, m: np.ndarray) -> Solution:
+        discretization = self.stage.discretize(space, is_at_lattice(self.adapter, space, m))
+        squares = self.adapter.squares(space, m) if self.case.space.adapts else np.empty(0)
+        return self._begin(self.stage, discretization, discretization.admissible(m), squares)
+
+    def _begin(
+        self, stage: ActiveStage, discretization: Discretization, m: np.ndarray, squares: np.ndarray
+    ) -> Solution:
+        """The first state of a stage, with its velocity."""
+        if stage.descent:
+            discretization = stage.equilibria.in_first_field(discretization)
+            past = Past(0, (m,), (np.zeros((4, m.shape[1])),))
+            return Solution(discretization, past, m, 0, squares)
+        if stage.model.equation.is_si:
+            times = [stage.stepper.field_time(t, t) for t in stage.sample_times]
+            foresee_motion(discretization, m, times, self._motion)
+        return Solution(discretization, stage.stepper.begin(discretization, m), m, 0, squares)
 
     def _advance(self, memory: Memory) -> State | None:
         """One step, or a part of a relaxation. `memory` stays as it is if this fails."""
         if memory.step >= limits.STEPS:
             raise RunError(f"the run has reached the limit of {limits.STEPS:,} steps")
         self._diagnostics, self._motion = copy.copy(memory.diagnostics), copy.copy(memory.motion)
-        stage, rows = self.stage, memory.rows
+        stage, rows, descent = self.stage, memory.rows, copy.copy(memory.descent)
         last = Solution(
             self.discretization, memory.past, memory.origin, memory.order, memory.squares
         )
         if self._is_stage_over():
-            stage, rows = self._stage(stage.number + 1), 0
-            discretization = stage.discretize(last.discretization.space)
-            past = _begin(stage, discretization, last.m)
-            last = replace(last, discretization=discretization, past=past, origin=last.m)
-            self._diagnostics.begin_stage()
-            self._motion.begin_stage()
-        if stage.descent:
-            return self._relax(stage, last, rows, memory.descent)
-        solution = stage.loop.advance(last, memory.step + 1, self._motion)
-        return self._accept(stage, solution, rows + 1, memory.descent, last.past.t)
-
-    def _relax(
-        self, stage: ActiveStage, last: Solution, row: int, descent: DescentState
-    ) -> State | None:
-        assert stage.descent and self.memory
-        discretization = last.discretization
-        if not descent.solves:
-            discretization = stage.discretize(discretization.space, row)
-        resolving = functools.partial(stage.resolving, t=0, row=row)
-        relaxation = Relaxation(
-            stage.descent, self.adapter, resolving, discretization, self._warn, descent
-        )
-        point = relaxation.resumed(discretization, last.past, last.origin, descent)
-        point, has_ended = relaxation.advance(point)
-        past, space = Past(0, (point.m,), (point.x,)), point.discretization.space
-        descent = relaxation.state(point, descent, self.tally.take()[0])
-        if not has_ended:
-            solution = Solution(point.discretization, past, point.anchor, 0, np.empty(0))
-            self._remember(stage, self.memory.step, solution, row, descent)
+            stage, rows, old = self._stage(stage.number + 1), 0, self.discretization
+            for state in (self._diagnostics, self._motion, descent):
+                state.begin_stage()
+            discretization = stage.discretize(old.space, old.at_lattice)
+            last = self._begin(stage, discretization, last.m, last.squares)
+        if not stage.descent:
+            solution = stage.loop.advance(last, memory.step + 1, self._motion)
+            return self._accept(stage, solution, rows + 1, descent, last.past.t)
+        solution, has_arrived = stage.equilibria.advance(last, rows, descent)
+        if not has_arrived:
+            self._remember(stage, memory.step, solution, rows, descent)
             return None
-        squares = self.adapter.squares(space, point.m) if self.case.space.adapts else np.empty(0)
         self.tally.iterations, self.tally.solves = descent.iterations, descent.solves
-        known = {"max_torque": relaxation.torque(point), "velocity_squared": 0.0}
-        solution = Solution(point.discretization, past, point.m, 0, squares)
-        return self._accept(stage, solution, row + 1, descent.after_relaxation(), **known)
+        descent.iterations = descent.solves = 0
+        return self._accept(stage, solution, rows + 1, descent)
 
     def _accept(
         self, stage: ActiveStage, solution: Solution, rows: int, descent: DescentState,
-        since: float = 0, **known: Any,
+        since: float = 0,
     ) -> State:  # fmt: skip
         """Measure and keep a new state, which follows that at `since` in its stage."""
         discretization, past, squares = solution.discretization, solution.past, solution.squares
@@ -184,7 +193,7 @@ class Simulation:
             iterations=None if discretization.scheme.direct else iterations,
             solves=solves,
             stage=stage.number,
-            **known,
+            max_torque=torque_at_rest(solution) if stage.descent else None,
         )  # fmt: skip
         self._diagnostics.see_fallbacks(t, fallbacks)
         inspect(stage, solution, record, number, self._diagnostics, self._motion)
@@ -208,17 +217,12 @@ class Simulation:
             past=solution.past,
             squares=solution.squares,
             factored_gamma=self.discretization.scheme.iterative.factored_gamma,
+            at_lattice=self.discretization.at_lattice,
             origin=solution.origin,
             motion=self._motion,
             descent=descent,
             diagnostics=self._diagnostics,
         )
-
-
-def _begin(stage: ActiveStage, discretization: Discretization, m: np.ndarray) -> Past:
-    if stage.descent is None:
-        return stage.stepper.begin(discretization, m)
-    return Past(0, (m,), (discretization.scheme.solve(0, m, 0, m, None),))
 
 
 def _roots(forest: Forest) -> Forest:

@@ -1,6 +1,7 @@
 """What one stage of a run needs, worked out once when it begins."""
 
 import functools
+import math
 from collections.abc import Callable
 
 import numpy as np
@@ -10,13 +11,18 @@ from llgpipe.adaptivity.discretization import Discretization
 from llgpipe.adaptivity.features import witnesses_in
 from llgpipe.case.schema import Case
 from llgpipe.case.stages import Descent
+from llgpipe.equilibrium.meshing import Setting
+from llgpipe.equilibrium.stage import Equilibria
+from llgpipe.equilibrium.sweep import Sweep
 from llgpipe.fem.space import Space
 from llgpipe.formulas.features import Searchable, Witnesses
 from llgpipe.motion.checked import CheckedStepper
 from llgpipe.motion.fresh import FreshLoop
 from llgpipe.motion.loop import Loop
+from llgpipe.motion.magnet import MagnetStepper
 from llgpipe.motion.paper import PaperLoop
 from llgpipe.motion.stepper import Stepper
+from llgpipe.physics.field import EffectiveField
 from llgpipe.physics.model import Model
 from llgpipe.physics.scheme import Tally
 from llgpipe.stepping.control import AdaptiveSteps, UniformSteps
@@ -25,6 +31,9 @@ from llgpipe.stepping.stability import stable_order, stable_share
 
 # A blend may use up this part of the damping, so that every mode still decays.
 _USABLE_DAMPING = 0.7
+# As shares of a stage. They are uneven, so that a periodic drive does not vanish at all of them.
+_SAMPLE_TIMES = np.array([0.17, 0.38, 0.61, 0.93])
+_PULSES = 8
 
 
 class ActiveStage:
@@ -45,12 +54,30 @@ class ActiveStage:
         if case.time.controller == "checked":
             self.is_checked = True
             self.witnesses = witnesses_in(macro.mesh, exact or model.drive, self.duration, False)
+        if model.equation.is_si:
+            self.model = model.with_field_strength(self._field_strength())
         self.has_rough_drive = False
         """Whether the drive needs a finer mesh than the coarsest."""
         if self.is_checked and not exact and not model.drive.is_uniform:
             discretization = self.discretize(macro)
-            times = [*self.witnesses.times[:8], *np.array([0.17, 0.61, 0.93]) * self.duration]
-            self.has_rough_drive = any(discretization.lacking_cells(t).any() for t in times)
+            self.has_rough_drive = any(
+                discretization.lacking_cells(t).any() for t in self.sample_times
+            )
+
+    @functools.cached_property
+    def sample_times(self) -> list[float]:
+        """Times at which to look at the drive before the stage: its pulses, all over, and 0."""
+        if self.model.drive.is_steady:
+            return [0.0]
+        return [*self.witnesses.times[:_PULSES], *_SAMPLE_TIMES * self.duration, 0.0]
+
+    def _field_strength(self) -> float:
+        """The largest root mean square of the applied field."""
+        if self.fields is not None:
+            return float(np.linalg.norm(self.fields, axis=1).max())
+        field = EffectiveField(self._macro, self.model)
+        squared = max(field.external(t).squared_norm for t in self.sample_times)
+        return math.sqrt(squared / self._macro.volume)
 
     @property
     def relaxations(self) -> int:
@@ -60,22 +87,31 @@ class ActiveStage:
         """The run's time."""
         return self.end if stage_time == self.duration else self.start + stage_time
 
-    def discretize(self, space: Space, row: int = 0) -> Discretization:
-        """The equation on `space`; in a hysteresis, with the field of this row."""
-        model = self.model
-        if self.fields is not None:
-            model = model.in_field(self.fields[min(row, len(self.fields) - 1)])
+    def discretize(
+        self, space: Space, at_lattice: bool = False, strictness: float = 1
+    ) -> Discretization:
+        """The equation on `space`. That of a hysteresis has no field yet."""
         descends = self.descent is not None
-        return Discretization(self.case, model, self.witnesses, descends, self._tally, space)
+        return Discretization(
+            self.case, self.model, self.witnesses, descends, self._tally, space, at_lattice,
+            strictness,
+        )  # fmt: skip
 
-    def resolving(self, space: Space, t: float, row: int = 0) -> Discretization:
+    def resolving(
+        self, space: Space, at_lattice: bool, strictness: float = 1, t: float = 0
+    ) -> Discretization:
         """The same on a finer mesh, if the drive needs one at time t."""
-        discretization = self.discretize(space, row)
+        discretization = self.discretize(space, at_lattice, strictness)
         while self.follows_drive and (marked := discretization.lacking_cells(t)).any():
-            discretization = self.discretize(
-                self.adapter.space(discretization.space.forest.refine(marked), t), row
-            )
+            finer = self.adapter.space(discretization.space.forest.refine(marked), t)
+            discretization = self.discretize(finer, at_lattice, strictness)
         return discretization
+
+    @functools.cached_property
+    def equilibria(self) -> Equilibria:
+        assert self.descent
+        setting = Setting(self.descent, self.adapter, self.resolving, self.warn)
+        return Equilibria(setting) if self.fields is None else Sweep(setting, self.fields)
 
     @property
     def follows_drive(self) -> bool:
@@ -97,10 +133,21 @@ class ActiveStage:
             return Stepper(time, controller, self.duration, share)
         mesh = self._macro.mesh
         lookahead = Lookahead(self.model.drive, self.duration, mesh, self.witnesses, time.step)
-        return CheckedStepper(time, controller, self.duration, share, lookahead, self.warn)
+        checked = time, controller, self.duration, share, lookahead, self.warn
+        if self.model.equation.is_si and time.rtol:
+            return MagnetStepper(*checked, has_probe=bool(self.case.output.probe))
+        return CheckedStepper(*checked)
 
     @functools.cached_property
     def loop(self) -> Loop:
         space = self.case.space
         kind = PaperLoop if space.loop == "paper" and space.adapts else FreshLoop
-        return kind(self.stepper, self.adapter, self.resolving, self.follows_drive)
+        return kind(
+            self.stepper,
+            self.adapter,
+            self.resolving,
+            self.follows_drive,
+            bool(self.case.output.probe),
+            self.start,
+            self.warn,
+        )

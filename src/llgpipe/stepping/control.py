@@ -10,7 +10,7 @@ import numpy as np
 from llgpipe.errors import RunError
 from llgpipe.stepping.methods import Stage
 from llgpipe.stepping.past import Past
-from llgpipe.stepping.polynomials import uniform_count
+from llgpipe.stepping.polynomials import combine, derivative_weights, uniform_count
 
 Norm = Callable[[np.ndarray], float]
 
@@ -35,6 +35,9 @@ class Gauge:
     absolute: float
     relative: float = 0
     tangential: bool = False
+    """Whether to leave out the part of v along m, which only mends the length."""
+    smoothed: Callable[[np.ndarray], np.ndarray] = lambda v: v
+    """Takes out the ripples that do not count."""
     slack: float = 0
     """An error that a change of mesh may feign. It keeps a step from growing, but no more."""
     share: float = 1
@@ -49,8 +52,19 @@ class Gauge:
     def derivative(self, past: Past, k: int) -> float:
         """‖∂ₜᵏv‖."""
         if k not in past.norms:
-            past.norms[k] = self.norm(past.derivative(k, self.tangential))
+            weights = derivative_weights(past.steps[len(past.steps) - k :])
+            past.norms[k] = self.norm(combine(weights, self.velocities(past)))
         return past.norms[k]
+
+    def velocities(self, past: Past) -> list[np.ndarray]:
+        """The part of each v that counts."""
+        known = len(past.velocities)
+        for m, x in zip(past.m[known:], past.x[known:], strict=True):
+            v = x[:3]
+            if self.tangential:
+                v = v - m * (np.einsum("cn,cn->n", m, v) / np.einsum("cn,cn->n", m, m))
+            past.velocities.append(self.smoothed(v))
+        return past.velocities
 
     def error_factor(self, past: Past, k: int) -> float:
         """BDF(k)'s local error over τ²: ‖∂ₜᵏv‖ S₂ ⋯ S_k/(k + 1)!, where Sⱼ sums j steps."""
@@ -152,11 +166,12 @@ class AdaptiveSteps:
     def _first_step(self, past: Past, solve: Stage, gauge: Gauge) -> float:
         """τ₁ with ½ τ₁² ‖∂ₜ²m‖ at the tolerance, from a trial step of the implicit Euler method."""
         m, x = past.m[-1], past.x[-1]
-        speed = gauge.norm(x[:3])
+        speed = gauge.norm(gauge.smoothed(x[:3]))
         trial = min(_ratio(gauge.absolute, speed), self.max_step)
         # The predictor moves, since the turn of the tangent plane is a part of ∂ₜ²m.
         later = solve(past.t + trial, m, trial, m + trial * x[:3], x)
-        acceleration, slope = gauge.norm(later[:3] - x[:3]) / trial, gauge.relative * speed
+        acceleration = gauge.norm(gauge.smoothed(later[:3] - x[:3])) / trial
+        slope = gauge.relative * speed
         tau = _ratio(slope + math.sqrt(slope**2 + 2 * acceleration * gauge.absolute), acceleration)
         return max(min(tau, self.max_step), self.min_step)
 

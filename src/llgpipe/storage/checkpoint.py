@@ -42,6 +42,14 @@ class Checkpoint:
     samples: str = ""
     """The text of samples.csv so far."""
 
+    def sweep_results(self) -> dict[str, Any]:
+        """What the sweeps found between their rows, as it goes into the summary."""
+        descent = self.memory.descent if self.memory else DescentState()
+        found: dict[str, Any] = {"switching_fields": descent.switching_fields}
+        if descent.coercive_field is not None:
+            found["coercive_field"] = descent.coercive_field
+        return found
+
     def warnings(self) -> list[str]:
         if self.memory is None:
             return warnings_of_format_1(self.case, self.history)
@@ -65,11 +73,13 @@ def write_checkpoint(path: Path, checkpoint: Checkpoint) -> None:
         figures = {
             "stage": memory.stage,
             "rows": memory.rows,
+            "at_lattice": memory.at_lattice,
             "motion": dataclasses.asdict(memory.motion),
-            "descent": dataclasses.asdict(dataclasses.replace(memory.descent, pairs=())),
+            "descent": dataclasses.asdict(dataclasses.replace(memory.descent, fields={})),
             "diagnostics": dataclasses.asdict(memory.diagnostics),
         }
-        arrays |= {"figures": _bytes(json.dumps(figures)), "pairs": memory.descent.pairs}
+        arrays["figures"] = _bytes(json.dumps(figures))
+        arrays |= {f"descent_{name}": u for name, u in memory.descent.fields.items()}
         arrays |= {} if checkpoint.finished else {"origin": memory.origin}
     with replacing(path) as scratch, scratch.open("wb") as file:
         np.savez(file, allow_pickle=False, **arrays)
@@ -116,13 +126,15 @@ def _figures(arrays: Any, case: Case, history: str) -> dict[str, Any]:
         diagnostics = dataclasses.asdict(diagnostics_of_format_1(case, history))
         return {"stage": 0, "rows": 0, "motion": {}, "descent": {}, "diagnostics": diagnostics}
     if arrays["format_version"] == 2:
-        return figures_of_format_2(*(json.loads(_text(arrays[n])) for n in ("watch", "progress")))
+        watch, progress = (json.loads(_text(arrays[name])) for name in ("watch", "progress"))
+        return figures_of_format_2(watch, progress, history)
     return json.loads(_text(arrays["figures"]))
 
 
 def _memory(arrays: Any, figures: dict[str, Any]) -> Memory:
     steps = tuple(arrays["steps"].tolist())
-    pairs = tuple((s, y) for s, y in arrays.get("pairs", ()))
+    prefix = "descent_"
+    fields = {name.removeprefix(prefix): arrays[name] for name in arrays if name.startswith(prefix)}
     return Memory(
         step=int(arrays["step"]),
         order=int(arrays["order"]),
@@ -133,8 +145,9 @@ def _memory(arrays: Any, figures: dict[str, Any]) -> Memory:
         origin=arrays["origin"] if "origin" in arrays else arrays["m"][-1],
         stage=figures["stage"],
         rows=figures["rows"],
+        at_lattice=figures.get("at_lattice", False),
         motion=MotionState(**figures["motion"]),
-        descent=DescentState(**figures["descent"] | {"pairs": pairs}),
+        descent=DescentState(**figures["descent"] | {"fields": fields}),
         diagnostics=Diagnostics(**figures["diagnostics"]),
     )
 

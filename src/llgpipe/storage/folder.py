@@ -6,7 +6,13 @@ from typing import Any
 from llgpipe.case.schema import Case
 from llgpipe.errors import InputError, located
 from llgpipe.storage.files import FORMAT_VERSION, read_json, write_json
-from llgpipe.storage.migration import upgraded_case, warnings_of_format_1, with_defaults_of_format_1
+from llgpipe.storage.migration import (
+    upgraded_case,
+    warnings_of_format_1,
+    warnings_of_format_2,
+    with_defaults_of_format_1,
+    with_defaults_of_format_2,
+)
 
 CASE = "case.json"
 HISTORY = "history.csv"
@@ -33,6 +39,10 @@ def read_summary(folder: Path) -> dict[str, Any]:
         history = (folder / HISTORY).read_text() if (folder / HISTORY).exists() else ""
         case = stored_case(folder)
         summary["warnings"] = warnings_of_format_1(case, history)
+    if _first_format(folder) == 2:
+        summary["warnings"] += warnings_of_format_2(stored_case(folder))
+    # Older formats located no jumps.
+    summary.setdefault("switching_fields", None)
     return summary
 
 
@@ -55,6 +65,8 @@ def case_for(folder: Path, case: Case) -> Case:
     stored = stored_case(folder)
     if _first_format(folder) == 1:
         case = with_defaults_of_format_1(case)
+    elif _first_format(folder) == 2:
+        case = with_defaults_of_format_2(case)
     key = _first_difference(stored.identity(), case.identity())
     if key and not case.continues(stored):
         raise InputError(

@@ -2,6 +2,7 @@
 
 import csv
 import io
+import re
 from typing import Any
 
 from llgpipe.case import macromesh
@@ -9,9 +10,11 @@ from llgpipe.case.schema import Case
 from llgpipe.motion.state import MotionState
 from llgpipe.simulation.diagnostics import Diagnostics
 from llgpipe.storage.history import COLUMNS, HEADER
+from llgpipe.storage.summary import coercive_field_of_rows
 
 # Format 1 had no keys for these.
 _IMPLIED = {"controller": "paper", "length": "free"}
+_TESLA = re.compile(r"(?<![A-Za-z_])[mµu]?T\b")
 _MOTION_OF_FORMAT_2 = {
     "excursion": "excursion",
     "time_error": "time_error",
@@ -42,6 +45,25 @@ def with_defaults_of_format_1(case: Case) -> Case:
     return case.model_copy(update={"time": time.defaulted(**_IMPLIED), "space": space})
 
 
+def with_defaults_of_format_2(case: Case) -> Case:
+    """What the input of `case` meant to a release that wrote format 2."""
+    time = case.time.defaulted(rtol=3e-4) if case.time.rtol else case.time
+    space = case.space.defaulted(rtol=5e-3) if case.space.rtol else case.space
+    return case.model_copy(update={"time": time, "space": space})
+
+
+def warnings_of_format_2(case: Case) -> list[str]:
+    """It took a tesla within a formula for H as 1 A/m."""
+    fields = (getattr(stage.settings, "H", None) for stage in case.problem.stages)
+    texts = [text for field in fields if isinstance(field, tuple) for text in field]
+    if not any(_TESLA.search(text) and "mu0" not in text for text in texts):
+        return []
+    return [
+        "An older release began this run, and may have taken its H too small by μ0. Compute the "
+        "case in a new folder."
+    ]
+
+
 def upgraded_history(text: str) -> str:
     """With the newer columns, which are empty."""
     header, *rows = text.splitlines()
@@ -66,15 +88,23 @@ def warnings_of_format_1(case: Case, history: str) -> list[str]:
     return diagnostics_of_format_1(case, history).warnings(case, MotionState())
 
 
-def figures_of_format_2(watch: dict[str, Any], progress: dict[str, Any]) -> dict[str, Any]:
+def figures_of_format_2(
+    watch: dict[str, Any], progress: dict[str, Any], history: str
+) -> dict[str, Any]:
     """A checkpoint's running figures, from the two mappings in which format 2 kept them."""
     motion = {new: watch[old] for old, new in _MOTION_OF_FORMAT_2.items()}
-    descent = {key: progress[key] for key in ("solves", "iterations", "kicks", "theta")}
+    descent = {
+        "solves": progress["solves"],
+        "iterations": progress["iterations"],
+        "is_descending": progress["solves"] > 0,
+        "rotation_since_coarsening": watch["travel"],
+        "coercive_field": coercive_field_of_rows(list(csv.DictReader(io.StringIO(history)))),
+    }
     others = watch.keys() - _MOTION_OF_FORMAT_2.keys() - {"travel"}
     return {
         "stage": progress["stage"],
         "rows": progress["rows"],
         "motion": motion,
-        "descent": descent | {"rotation_since_coarsening": watch["travel"]},
+        "descent": descent,
         "diagnostics": {key: watch[key] for key in others},
     }

@@ -34,12 +34,12 @@ def summarize(history: str) -> dict[str, float | None]:
             f"{name}_final": float(rows[-1][name]) if rows[-1][name] else None
             for name in _OF_MAGNETS
         },
-        "coercive_field": _coercive_field(rows),
+        "coercive_field": coercive_field_of_rows(rows),
     }
 
 
-def _coercive_field(rows: list[dict[str, str]]) -> float | None:
-    """|B| along a hysteresis, where the mean of m along it first changes sign."""
+def coercive_field_of_rows(rows: list[dict[str, str]]) -> float | None:
+    """Between the two rows where the mean of m first changes sign. A sweep locates it better."""
     for pair in itertools.pairwise(rows[1:]):
         if pair[0]["stage"] != pair[1]["stage"] or pair[1]["tau"]:
             continue

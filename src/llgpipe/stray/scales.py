@@ -33,7 +33,7 @@ def depths(
     in_cells = _cell_widths(space, space.volumes, fineness, least)
     sums = np.bincount(cells.ravel(), np.repeat(np.log(in_cells), cells.shape[1]), count)
     widths = np.exp(sums / np.maximum(np.bincount(cells.ravel(), minlength=count), 1))
-    limits = _facet_widths(charges, in_cells, thickness, fineness)
+    limits = _facet_widths(charges, in_cells, thickness, fineness, least)
     if thickness is None and (limits < widths).mean() > 0.5:
         # A plate, whose thickness sets the cost. Rounding to a level could make that eightfold.
         unit = 1.25 * np.median(limits)
@@ -58,7 +58,7 @@ def _cell_widths(space: Space, volumes: np.ndarray, fineness: float, least: floa
 
 
 def _facet_widths(
-    charges: Charges, in_cells: np.ndarray, thickness: float | None, fineness: float
+    charges: Charges, in_cells: np.ndarray, thickness: float | None, fineness: float, least: float
 ) -> np.ndarray:
     """The width that the charged facets allow at each vertex."""
     space = charges.space
@@ -70,9 +70,11 @@ def _facet_widths(
     limits = per_gap * _gaps(charges.facets[strong], charges.normals[strong], reach)
     if thickness is not None:
         # The energy of m_z at a thick rim stays positive only if its steepest decay is resolved.
+        # Below the material's length, exchange sees to that.
         heights = space.volumes[owners] / charges.measures[space.cell_count + strong]
         decays = heights / math.comb(space.element.degree + 2, 2)
-        limits = np.where(thickness > 5 * decays, np.minimum(limits, 2 * fineness * decays), limits)
+        resolving = np.maximum(2 * fineness * decays, least)
+        limits = np.where(thickness > 5 * decays, np.minimum(limits, resolving), limits)
     result, vertices = np.full(len(space.mesh.points), np.inf), space.mesh.cells[owners]
     np.minimum.at(result, vertices.ravel(), np.repeat(limits, vertices.shape[1]))
     return result

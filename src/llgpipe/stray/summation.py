@@ -14,10 +14,13 @@ from llgpipe.stray import ladder, points, rules, scales, splines, tiles
 from llgpipe.stray.charges import Charges
 from llgpipe.stray.patches import Cutter
 
-# By the splines' order: the width of a level's narrowest Gaussian, and the reach of its
-# widest, in intervals of its grid.
-_WIDTHS = {4: 1.8, 6: 2.2, 8: 2.6}
-_REACHES = {4: 7, 6: 10, 8: 12}
+# By the splines' order: the width of a level's narrowest Gaussian, in intervals of its grid.
+_WIDTHS_IN_BODIES = {4: 1.8, 6: 2.2, 8: 2.6}
+# A grid pulls at a wall: at order 4 with 70 µT for a width of 1.8, and with 4 µT for 2.6. A film
+# pays a quarter more for that, and a body would pay threefold.
+_WIDTHS_IN_FILMS = {4: 2.6, 6: 2.8, 8: 3.0}
+# By the order: how far a level's widest Gaussian reaches, in widths of its narrowest.
+_REACHES = {4: 3.9, 6: 4.5, 8: 4.6}
 # In intervals of the root. It keeps a box's faces off the nodes, where all levels' errors add.
 _OFFSET = 0.3
 _MAX_POINTS = 8_000_000
@@ -34,7 +37,7 @@ class Summation:
         space = charges.space
         self._element, self._film = space.element, thickness is not None
         self._order = 4 if accuracy > 2e-3 else 6 if accuracy > 2e-4 else 8
-        self._width = _WIDTHS[self._order]
+        self._width = (_WIDTHS_IN_FILMS if self._film else _WIDTHS_IN_BODIES)[self._order]
         unit, depths = scales.depths(charges, thickness, accuracy, length)
         depths = depths[space.mesh.cells[charges.owners]]
 
@@ -145,7 +148,7 @@ class Summation:
             self._neighbours,
             self._stencils,
             self._weights,
-            _REACHES[order],
+            round(_REACHES[order] * self._width),
             own,
             passed,
             film,

@@ -27,6 +27,18 @@ class Cubic(Term):
         pulls = [-2 * c[0] * along[i] * (squares[i - 1] + squares[i - 2]) for i in range(3)]
         return [dot(pulls, c[1 + i :: 3]) for i in range(3)], None
 
+    @classmethod
+    def linearization(
+        cls, c: Vector, m: Vector, g: Sequence[Vector], u: Vector, h: Sequence[Vector]
+    ) -> Force:
+        a, b = _along_axes(c, m), _along_axes(c, u)
+        pulls = [
+            b[i] * (a[i - 1] ** 2 + a[i - 2] ** 2)
+            + 2 * a[i] * (a[i - 1] * b[i - 1] + a[i - 2] * b[i - 2])
+            for i in range(3)
+        ]
+        return [-2 * c[0] * dot(pulls, c[1 + i :: 3]) for i in range(3)], None
+
     @staticmethod
     def stiffness(c: Vector, exchange: Any) -> Any:
         return abs(c[0])

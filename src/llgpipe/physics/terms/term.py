@@ -37,6 +37,16 @@ class Term:
     def force(c: Vector, m: Vector, g: Sequence[Vector]) -> Force:
         raise NotImplementedError
 
+    @classmethod
+    def linearization(
+        cls, c: Vector, m: Vector, g: Sequence[Vector], u: Vector, h: Sequence[Vector]
+    ) -> Force:
+        """The change of `force` as m moves along u, whose gradient is h.
+
+        This holds for a force that is linear in m. Any other energy must give its own.
+        """
+        return cls.force(c, u, h)
+
     @staticmethod
     def drive(c: Vector, length: float) -> Vector:
         """Bounds on the parts of the force that may change with time, for walls of this width."""

@@ -1,0 +1,122 @@
+"""How much the error in each cell of a magnet counts, by what of it reaches the result.
+
+Errors at the scale of walls and waves shift them, and add up over time. They count in full. Far
+below that scale, at an edge or a corner, exchange holds m and only the energy feels an error.
+"""
+
+import math
+from dataclasses import dataclass, replace
+from typing import Self
+
+import numpy as np
+
+from llgpipe.fem.space import Space
+
+Array = np.ndarray
+# A wave of wave number k is resolved to rtol on cells of width h with k h = this × rtol^(1/p).
+# Measured by interpolation at degrees 3 and 4 and rtol = 5e-3: 5.6 to 11.8, by direction.
+_RESOLVED_PHASE = 7.5
+# A wall tanh(x/Δ) has |∇m| = 1/Δ in its middle, and its errors peak a width away, where |∇m| is
+# 0.65/Δ. There it needs the cells of a wave with k = 2/Δ. This leaves a margin of a third.
+_WAVE_NUMBER_PER_GRADIENT = 4.0
+# A vortex core that meets rtol alone has errors of about rtol radians in each of its cells.
+# A little more keeps it from being drowned in the tolerance of a large magnet. By dimension, these
+# multiples of rtol hold |m| within about 1% at the default tolerances in the survey.
+_CELL_ERROR = {2: 1.5, 3: 1.2}
+# The survey holds with this factor. It saves a violent start half of its DOFs, and a vortex that
+# gyrates in a few millitesla none.
+_VIGOUR = 5.0
+
+
+@dataclass(frozen=True)
+class Demand:
+    """What a stage asks of the mesh of a magnet at one moment."""
+
+    wave_number: float
+    """That of the narrowest wall of the material, or of the waves that carry the motion."""
+    least_gradient: float
+    """The tolerance refers to ‖∇m‖, but to no less than this."""
+    at_lattice: bool = False
+    """Whether m turns within a lattice length somewhere."""
+    strictness: float = 1
+    """The factor by which the tolerance is tightened."""
+    motion: float = 0
+    """The ‖∇m‖ whose exchange energy drives the motion, divided among its periods."""
+    amplitude: float = 1
+    """In radians, of the motion or of the texture."""
+
+    def scale(self, gradient: float) -> float:
+        """What `rtol` refers to in a state with this ‖∇m‖.
+
+        The mesh pulls at m with a force that goes like ρ²/‖∇m‖. That must be small beside the
+        force that drives the motion, so a vigorous motion allows a larger ρ.
+        """
+        gradient = max(gradient, self.least_gradient)
+        return max(gradient, _VIGOUR * math.sqrt(gradient * self.motion))
+
+
+@dataclass(frozen=True)
+class Importance:
+    widths: Array
+    """Of the cells."""
+    resolving_widths: Array
+    """Those that resolve the walls and waves in each cell. Narrower cells count less."""
+    least_weight: float
+    narrowest: float
+    """Cells up to this width are at the lattice, and do not count."""
+    angle: float
+    """The error in radians that a cell may have if m turns by its whole amplitude across it."""
+    turning_widths: Array
+    """Those over which m turns by that amplitude. Narrower cells may err more."""
+    dimension: int
+
+    @classmethod
+    def of(
+        cls, space: Space, gradients: Array, rtol: float, demand: Demand, narrowest: float
+    ) -> Self:
+        """`gradients` holds ‖∇m‖² on each cell."""
+        d, element = space.mesh.dimension, space.element
+        steepness = np.sqrt(gradients / (space.volumes * element.weights.sum()))
+        gradient = max(math.sqrt(gradients.sum()), demand.least_gradient)
+        wave_numbers = np.maximum(demand.wave_number, _WAVE_NUMBER_PER_GRADIENT * steepness)
+        widths = space.volumes ** (1 / d)
+        return cls(
+            widths=widths,
+            resolving_widths=_RESOLVED_PHASE * rtol ** (1 / element.degree) / wave_numbers,
+            # The energy errs by ρ²/‖∇m‖² of itself, which this weight holds to 2 rtol.
+            least_weight=min(math.sqrt(rtol / 2) * demand.scale(gradient) / gradient, 1),
+            narrowest=narrowest,
+            angle=_CELL_ERROR[d] * rtol * demand.amplitude,
+            turning_widths=demand.amplitude / np.maximum(steepness, 1e-300),
+            dimension=d,
+        )
+
+    @classmethod
+    def in_full(cls, space: Space, narrowest: float) -> Self:
+        """For an absolute tolerance: only the lattice ends the refinement."""
+        d = space.mesh.dimension
+        widths = space.volumes ** (1 / d)
+        return cls(widths, widths, 1, narrowest, math.inf, widths, d)
+
+    def weighted(self, squares: Array) -> Array:
+        # The response to a force of wave number k falls like 1/k².
+        weights = np.clip((self.widths / self.resolving_widths) ** 2, self.least_weight, 1)
+        return np.where(self.widths > self.narrowest, weights**2 * squares, 0)
+
+    def limits(self) -> Array:
+        """The largest weighted ρ_K² of each cell."""
+        angles = self.angle * np.maximum(self.turning_widths / self.widths, 1)
+        return angles**2 * self.widths ** (self.dimension - 2)
+
+    def coarsened(self) -> Self:
+        """With two bisections undone in each cell."""
+        return replace(self, widths=self.widths * 4 ** (1 / self.dimension))
+
+    def on_cells(self, first: Array, bisections: Array) -> Self:
+        """On new cells, each of which begins in the old cell `first` and is bisected more often."""
+        return replace(
+            self,
+            widths=self.widths[first] * 2.0 ** (-bisections / self.dimension),
+            resolving_widths=np.minimum.reduceat(self.resolving_widths, first),
+            turning_widths=np.minimum.reduceat(self.turning_widths, first),
+        )

@@ -1,0 +1,98 @@
+"""Steps down the energy on one mesh, by Newton's method in a trust region."""
+
+import math
+
+import numpy as np
+
+from llgpipe.adaptivity.discretization import Discretization
+from llgpipe.equilibrium.hessian import Expansion
+from llgpipe.equilibrium.metric import Metric
+from llgpipe.equilibrium.state import LARGEST_TURN, DescentState
+from llgpipe.linalg.gmres import Operator
+from llgpipe.linalg.truncated import NewtonStep, largest, truncated_cg
+
+Array = np.ndarray
+# Of the residual, in one linear solve. A smaller one is wasted on the error of the linearization.
+_REDUCTION = 0.05
+# A wall that has moved by a straight step is out of shape. So many further steps may mend that
+# before the energy must have fallen: they leave 0.05⁶ of the excess, less than 0.01 mT gains.
+_CORRECTIONS = 3
+# In these steps, modes whose eigenvalue is below this stay as they are.
+_STIFFENING = 0.02
+_SMALLEST_RADIUS = 1e-9
+_ROUNDING = 1e-12
+
+
+class Newton:
+    """On one discretization. It counts its work in `state`."""
+
+    def __init__(self, discretization: Discretization, state: DescentState) -> None:
+        self.discretization, self.state = discretization, state
+        self.metric = Metric(discretization.field)
+        self.noise = _ROUNDING * discretization.space.volume * discretization.field.model.rate
+        """What rounding leaves open of the energy."""
+
+    def precondition(self, point: Expansion, load: Array) -> Array:
+        return point.across(self.metric.solve(load))
+
+    def size(self, load: Array) -> float:
+        """√(load · P⁻¹ load). Half its square is the energy that this force would gain."""
+        return math.sqrt(max(np.vdot(load, self.metric.solve(load)), 0))
+
+    def solve(self, point: Expansion, load: Array, radius: float, floor: float = 0) -> NewtonStep:
+        """The turn by which `point` gives way to a load, of which a rest of `floor` is ignored."""
+        size = self.size(load)
+        target = max(_REDUCTION * size, min(floor, size) / 2)
+        return self._solve(point, point.hessian, load, target, radius)
+
+    def correction(self, point: Expansion, radius: float, stiffening: float = _STIFFENING) -> Array:
+        """The Newton step of the modes whose eigenvalue is above `stiffening`."""
+
+        def stiffened(u: Array) -> Array:
+            return point.hessian(u) + stiffening * point.across(self.metric.without_exchange(u))
+
+        target = _REDUCTION * self.size(point.force)
+        if stiffening > _STIFFENING:
+            # The soft force makes up that size, and the rest must fall far below it.
+            target *= _REDUCTION
+        return self._solve(point, stiffened, point.force, target, radius).turn
+
+    def _solve(
+        self, point: Expansion, matrix: Operator, load: Array, target: float, radius: float
+    ) -> NewtonStep:
+        step = truncated_cg(matrix, lambda r: self.precondition(point, r), load, target, radius)
+        self.state.solves += 1
+        self.state.iterations += step.iterations
+        return step
+
+    def turned(self, point: Expansion, turn: Array) -> Expansion:
+        m = self.discretization.admissible(point.m + turn)
+        return Expansion(self.discretization, m, point.multiplier)
+
+    def descend(self, point: Expansion, floor: float) -> Expansion | None:
+        """A state of lower energy; None if there is none. Forces below `floor` are not followed."""
+        state = self.state
+        while state.radius > _SMALLEST_RADIUS:
+            step = self.solve(point, point.force, state.radius, floor)
+            trial, length = self.turned(point, step.turn), largest(step.turn)
+            goal = point.energy - step.gain / 10 + self.noise
+            for count in range(_CORRECTIONS):
+                # A step that runs into the bound overshoots in the stiff modes, whatever it gains.
+                if trial.energy <= goal and (count or not step.is_cut):
+                    break
+                trial = self.turned(trial, self.correction(trial, length / 2))
+            if trial.energy <= goal:
+                if step.is_cut:
+                    state.radius = min(2 * state.radius, LARGEST_TURN)
+                state.rotate(largest(trial.m - point.m))
+                return trial
+            state.radius = length / 4
+            # The curvature of a neutral mode is all error. That must not hold up the stiff ones.
+            trial = self.turned(point, self.correction(point, length))
+            if (
+                trial.energy < point.energy + self.noise
+                and self.size(trial.force) < self.size(point.force) / 2
+            ):
+                state.rotate(largest(trial.m - point.m))
+                return trial
+        return None

@@ -1,0 +1,106 @@
+"""The softest mode of a stationary state, and what a mesh can tell of it."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from llgpipe.adaptivity.adapter import Adapter, shortest_wave_numbers
+from llgpipe.equilibrium.hessian import Expansion
+from llgpipe.equilibrium.newton import Newton
+from llgpipe.linalg.lowest import lowest_eigenpair
+from llgpipe.linalg.truncated import largest
+from llgpipe.mesh.marking import mark_for_refinement
+from llgpipe.physics.coefficients import cell_means, node_means
+
+Array = np.ndarray
+# A residual of this share of the eigenvalue settles its sign.
+_RESIDUAL = 0.1
+# The mode of the last test may be at right angles to a new one, so this much noise joins it.
+_NOISE = 0.2
+# The mesh may raise the eigenvalue by this share of itself without hiding an instability.
+_MESH_SHARE = 0.25
+# A mode below this is a symmetry of the state, and is resolved as well as the state is. Any other
+# mode has been refined for on its way down to it.
+_NEUTRAL = 1e-5
+# A nucleus needs cells of about this many of its own lengths times the degree to show at all.
+_NUCLEUS_CELLS = 2.0
+
+
+@dataclass(frozen=True)
+class Mode:
+    value: float
+    """The eigenvalue of the Hessian relative to the metric. It is about 1 for a stiff mode."""
+    turn: Array
+    """The eigenvector, at most 1 long."""
+    squared_norm: float
+    """That of `turn` in the metric."""
+    force_per_tesla: float
+    """The force along `turn` of a torque of 1 T that has its shape."""
+
+    @property
+    def curvature(self) -> float:
+        """The second derivative of the energy along `turn`."""
+        return self.value * self.squared_norm
+
+
+def softest_mode(newton: Newton, point: Expansion, guess: Array | None, precision: float) -> Mode:
+    """Eigenvalues below `precision` need not be told apart."""
+    metric, space = newton.metric, point.space
+    random = np.random.default_rng(space.size)
+    # White noise as a force: its response has all waves that the mesh holds.
+    noise = metric.solve(random.normal(size=point.m.shape) * np.sqrt(space.diagonals[0]))
+    # A uniform turn keeps a long nucleus in one piece, which noise alone would twist.
+    start = _normalized(newton, point.across(random.normal(size=(3, 1)) + 0 * point.m))
+    if guess is not None and point.across(guess).any():
+        start = _NOISE * start + _normalized(newton, point.across(guess))
+    start += _NOISE * _normalized(newton, point.across(noise))
+    pair = lowest_eigenpair(
+        point.hessian,
+        lambda u: point.across(metric.apply(u)),
+        lambda load: newton.precondition(point, load),
+        start,
+        lambda value: max(_RESIDUAL * abs(value), precision),
+    )
+    newton.state.solves += 1
+    newton.state.iterations += pair.iterations
+    length = largest(pair.vector)
+    turn, moment = pair.vector / length, node_means(space, point.discretization.field.moment)
+    return Mode(pair.value, turn, 1 / length**2, float(np.vdot(moment * turn, space.mass(turn))))
+
+
+def cells_that_miss(mode: Mode, point: Expansion, adapter: Adapter) -> Array:
+    """Those on which a finer mesh might find a mode with a negative eigenvalue."""
+    space, field = point.space, point.discretization.field
+    if abs(mode.value) < _NEUTRAL:
+        return np.zeros(space.cell_count, dtype=bool)
+    # A polynomial that cannot follow the mode errs in its values too, which costs more than
+    # exchange on a wide cell.
+    widths = 1 / shortest_wave_numbers(space)
+    errors = field.exchange * adapter.squares(space, mode.turn) / mode.squared_norm
+    errors *= 1 + (widths / field.model.wall_width) ** 2
+    errors *= space.volumes ** (1 / space.mesh.dimension) > adapter.lattice
+    # The eigenvalue falls by about 1 as the field grows to its switching value. So an error of a
+    # tenth of the accuracy moves that field by as much.
+    if errors.sum() > max(_MESH_SHARE * mode.value, adapter.settings.accuracy / 10):
+        return mark_for_refinement(errors, 0.5)
+    return np.zeros(space.cell_count, dtype=bool)
+
+
+def cells_around_nuclei(point: Expansion) -> Array:
+    """Those too wide for a mode that is bound to where only exchange holds m, as in a defect."""
+    space, field = point.space, point.discretization.field
+    softness = -point.least_local_curvature()
+    for term, coefficients in field.terms(0):
+        if term.uses_gradient:
+            softness += cell_means(space, 2 * term.stiffness(coefficients, field.stiffness / 2))
+    wave_numbers = np.zeros(len(space.mesh.points))
+    own = np.sqrt(np.maximum(softness, 0) / field.exchange)
+    np.maximum.at(wave_numbers, space.mesh.cells, own[:, None])
+    widths = math.pi * space.element.degree / shortest_wave_numbers(space)
+    phases = widths * wave_numbers[space.mesh.cells].max(axis=1)
+    return phases > _NUCLEUS_CELLS * space.element.degree
+
+
+def _normalized(newton: Newton, u: Array) -> Array:
+    return u / math.sqrt(np.vdot(u, newton.metric.apply(u)))

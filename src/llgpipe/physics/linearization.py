@@ -1,0 +1,71 @@
+"""F′u: how the force of the energy's terms changes as a state m moves along u."""
+
+import functools
+
+import numpy as np
+
+from llgpipe.fem import kernels, quadrature
+from llgpipe.physics.coefficients import on_cells, variation
+from llgpipe.physics.field import EffectiveField, tested
+from llgpipe.physics.terms.term import Force
+
+Array = np.ndarray
+
+
+class Linearization:
+    """Without exchange and the stray field, which are linear as they are, and without torques."""
+
+    def __init__(self, field: EffectiveField, m: Array, t: float = 0) -> None:
+        self.field, self.space, self.m = field, field.space, m
+        terms = [(term, c) for term, c in field.terms(t) if term.column]
+        self._local = [(term, c) for term, c in terms if not term.uses_gradient]
+        self._chiral = [(term, c) for term, c in terms if term.uses_gradient]
+
+    def local(self) -> Array:
+        """That of the terms without derivatives: a 3 × 3 matrix at each quadrature point."""
+        m = quadrature.values(self.space, self.m, slice(None))
+        matrices = np.zeros((3, *m.shape))
+        for term, c in self._local:
+            for j, u in enumerate(np.eye(3)):
+                for i, part in enumerate(term.linearization(c, list(m), (), list(u), ())[0] or ()):
+                    matrices[i, j] += part
+        return matrices
+
+    def with_derivatives(self, u: Array) -> Array | float:
+        """(F′u, φ) of the other terms."""
+        if not self._chiral:
+            return 0.0
+        if self._couplings is None:
+            return self._by_quadrature(u)
+        space = self.space
+        arguments = space.nodes, space.element.couplings, self._couplings, np.ascontiguousarray(u)
+        return space.integrate(kernels.apply_couplings, 3, *arguments)
+
+    @functools.cached_property
+    def _couplings(self) -> Array | None:
+        """The factor of ∂uⱼ/∂ξₐ in force i, times the volume, indexed by (i, j, a, cell).
+
+        Energies like the DMI's are sums of mᵢ ∂mⱼ, so these factors say all. They are far
+        faster than quadrature, but there are none if a coefficient varies within a cell.
+        """
+        space, d = self.space, self.space.mesh.dimension
+        if any(variation(space, value) is not None for _, c in self._chiral for value in c):
+            return None
+        factors, zero = np.zeros((3, 3, d, 1, space.cell_count)), [0.0] * 3
+        for term, c in self._chiral:
+            for j, axis in np.ndindex(3, d):
+                h = np.outer(np.eye(3)[j], np.eye(3)[axis]).tolist()
+                for i, part in enumerate(term.linearization(c, zero, [zero] * 3, zero, h)[0] or ()):
+                    factors[i, j, axis] += part
+        couplings = np.einsum("ijxe,axe->ijae", factors[:, :, :, 0], space.inverse * space.volumes)
+        return np.ascontiguousarray(couplings)
+
+    def _by_quadrature(self, u: Array) -> Array:
+        def forces(cells: slice) -> list[Force]:
+            state, change = self.field.at_points(self.m, cells), self.field.at_points(u, cells)
+            return [
+                term.linearization([on_cells(value, cells) for value in c], *state, *change)
+                for term, c in self._chiral
+            ]
+
+        return tested(self.space, forces)

@@ -1,0 +1,87 @@
+"""At default settings, the mesh is neither refined without end nor blind."""
+
+import numpy as np
+import pytest
+from helpers import history, last_state, magnet, mean, spin_path
+from hypothesis import given, settings
+from hypothesis import strategies as st
+
+from llgpipe.fem.recovery import squared_indicators
+from llgpipe.fem.space import Space
+from llgpipe.fem.spectrum import gradient_spectrum
+from llgpipe.mesh.forest import Forest
+from llgpipe.mesh.mesh import box_mesh
+
+GAMMA = 2.211e5 / (4e-7 * np.pi)
+PERMALLOY = {"Ms": 8e5, "A": 1.3e-11, "alpha": 0.01}
+COBALT = {"Ms": 5.8e5, "A": 1.5e-11, "Ku": 6e5, "alpha": 0.5}
+
+
+def test_the_decay_within_cells_sees_what_the_recovered_gradient_misses():
+    space = Space(Forest.plant(box_mesh([(0, 4), (0, 1)], [4, 1])), 4)
+    y = space.node_points()[1]
+    m = np.array([np.cos(2 * np.pi * y), 0 * y, 0 * y])
+    whole, missed = gradient_spectrum(space, m)
+    assert whole.sum() == pytest.approx(np.vdot(m, space.apply(space.factors(0, 1), m)))
+    assert squared_indicators(space, m).sum() < 1e-20
+    assert missed.sum() > 1e-3 * whole.sum()
+
+
+@settings(max_examples=6)
+@given(st.integers(1, 4), st.sampled_from([1e-4, 1e-2]), st.booleans())
+def test_a_weak_wave_across_a_strip_is_right_relative_to_itself(nodes, amplitude, is_turned):
+    k = nodes * np.pi / 20e-9
+    frequency = GAMMA * 2 * 1.3e-11 * k**2 / 8e5 / (1 + 1e-4)
+    sides, axis = ((20, 60), "x") if is_turned else ((60, 20), "y")
+    initial = [f"{amplitude}*cos({k}*({axis} + 10 nm))", 0, 1]
+    problem = magnet(sides, PERMALLOY, initial, {"run": {"duration": 2 / frequency}})
+    state = last_state(problem, output={"probe": [-10e-9, -10e-9]})
+    ours = complex(state.record.probe_mx, state.record.probe_my)
+    assert abs(ours / amplitude - np.exp(2j - 0.02)) < 0.01
+    assert state.warnings == ()
+
+
+def test_a_wall_along_a_strip_has_its_energy_and_its_speed():
+    initial = ["sech(y/(5 nm))", 0, "-tanh(y/(5 nm))"]
+    run = history(
+        magnet((200, 70), COBALT, initial, {"run": {"duration": 1e-10, "B": [0, 0, 0.1]}})
+    )
+    assert run.energy[0] == pytest.approx(4 * (1.5e-11 * 6e5) ** 0.5 * 2e-16, rel=1e-3, abs=0)
+    assert run.mz.iloc[-1] * 35e-9 / 1e-10 == pytest.approx(GAMMA * 0.1 * 5e-9 * 0.4, rel=0.01)
+
+
+def test_the_edges_of_a_saturated_film_tilt_on_a_modest_mesh():
+    material = COBALT | {"D_interface": 3e-3, "alpha": 0.1}
+    problem = magnet((24, 24), material, [0, 0, 1], {"run": {"duration": "3 ps"}})
+    run = history(problem)
+    fixed = last_state(problem, {"cells": 8}, {"step": "0.01 ps", "order": 2}).record
+    assert run.mz.iloc[-1] == pytest.approx(fixed.mz, abs=0.01 * (1 - fixed.mz))
+    assert run.dofs.max() < 15_000
+
+
+def test_a_small_body_relaxes_on_a_modest_mesh():
+    record = last_state(magnet((6, 6, 6), PERMALLOY, [1, 1, 1], "relax", stray_field=True)).record
+    assert record.energy == pytest.approx(4e-7 * np.pi * 8e5**2 / 6 * 216e-27, rel=0.01, abs=0)
+    assert record.dofs < 30_000
+
+
+def test_a_uniform_precession_stays_uniform_and_in_phase_over_many_periods():
+    material = {"Ms": 1e6, "A": 1e-11, "Ku": 1e6, "alpha": 0}
+    state = last_state(magnet((32, 20, 6), material, [1, 0, 0.2], {"run": {"duration": 4e-10}}))
+    exact = spin_path([1, 0, 0.2], 0, lambda t, m: [0, 0, 2 * GAMMA * m[2]], [0, 4e-10])[-1]
+    assert np.linalg.norm(mean(state) - exact) < 0.01
+    assert (state.record.max_gradient < 1, state.warnings) == (True, ())
+
+
+def test_the_dmi_does_not_hold_the_step_of_a_magnet_at_rest():
+    material = COBALT | {"D_interface": 3e-3, "alpha": 0.1}
+    run = history(magnet((30, 30), material, [0, 0, 1], "relax", {"run": {"duration": "10 ns"}}))
+    assert run.mz.iloc[-1] == pytest.approx(run.mz[1], abs=1e-4)
+    assert len(run) < 200
+
+
+def test_a_change_of_mesh_does_not_move_a_wall():
+    time = {"order": 2, "tol": 1e-5}
+    adaptive = last_state("domain_wall", {"degree": 3, "cells": [10, 2], "tol": 2e-3}, time)
+    fixed = last_state("domain_wall", {"degree": 3, "cells": [120, 1]}, time)
+    assert adaptive.record.mz == pytest.approx(fixed.record.mz, abs=1e-4)
