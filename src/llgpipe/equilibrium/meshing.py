@@ -42,6 +42,7 @@ class Meshing:
     point: Expansion
     newton: Newton
     pull: Pull
+    _squares: Array | None
     slack: float
     """The tolerance over the estimated error."""
 
@@ -120,4 +121,4 @@ class Meshing:
 
     def _stand_at(self, point: Expansion) -> None:
         self.point, self.newton = point, Newton(point.discretization, self.state)
-        self._squares: Array | None = None
+        self._squares = None
