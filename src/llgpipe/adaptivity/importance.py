@@ -26,6 +26,8 @@ _CELL_ERROR = {2: 1.5, 3: 1.2}
 # The survey holds with this factor. It saves a violent start half of its DOFs, and a vortex that
 # gyrates in a few millitesla none.
 _VIGOUR = 5.0
+# By dimension, in multiples of rtol. Either is 1% at the default.
+_ENERGY_ERROR = {2: 2.0, 3: 1.0}
 
 
 @dataclass(frozen=True)
@@ -83,8 +85,10 @@ class Importance:
         return cls(
             widths=widths,
             resolving_widths=_RESOLVED_PHASE * rtol ** (1 / element.degree) / wave_numbers,
-            # The energy errs by ρ²/‖∇m‖² of itself, which this weight holds to 2 rtol.
-            least_weight=min(math.sqrt(rtol / 2) * demand.scale(gradient) / gradient, 1),
+            # The energy errs by ρ²/‖∇m‖² of itself, which this weight holds to _ENERGY_ERROR.
+            least_weight=min(
+                math.sqrt(rtol / _ENERGY_ERROR[d]) * demand.scale(gradient) / gradient, 1
+            ),
             narrowest=narrowest,
             angle=_CELL_ERROR[d] * rtol * demand.amplitude,
             turning_widths=demand.amplitude / np.maximum(steepness, 1e-300),
