@@ -4,11 +4,12 @@ import hashlib
 import json
 from typing import Annotated, Any, Literal, Self
 
-from pydantic import AfterValidator, BeforeValidator, Field, PlainValidator, model_validator
+from pydantic import BeforeValidator, Field, PlainValidator, model_validator
 
 from llgpipe import limits
+from llgpipe.case.output import Output
 from llgpipe.case.problem import Problem, Stored
-from llgpipe.case.quantities import Duration, Metres, Seconds
+from llgpipe.case.quantities import Duration
 from llgpipe.case.section import (
     Count,
     FormatVersion,
@@ -18,6 +19,7 @@ from llgpipe.case.section import (
     Section,
     to_integer,
     to_list,
+    to_number,
 )
 from llgpipe.errors import InputError, shown
 from llgpipe.stepping.polynomials import uniform_count
@@ -163,46 +165,6 @@ class Time(Section):
         return 3 if self.order == "blend" else self.order
 
 
-def _to_times(value: Any) -> Any:
-    if not isinstance(value, dict):
-        return to_list(value)
-    times = _TimeRange.parse(value)
-    if times.count > limits.SNAPSHOTS:
-        raise InputError(f"is above the limit of {limits.SNAPSHOTS:,}", "count")
-    gap = (times.stop - times.start) / max(times.count - 1, 1)
-    inner = [float(f"{times.start + i * gap:.12g}") for i in range(1, times.count - 1)]
-    return [times.start, *inner, times.stop][: times.count]
-
-
-class _TimeRange(Section):
-    start: Seconds
-    stop: Seconds
-    count: Count
-
-
-class Output(Section):
-    """What a run records beside its history."""
-
-    snapshots: Annotated[
-        tuple[Seconds, ...],
-        BeforeValidator(
-            _to_times, json_schema_input_type=list[float | str] | float | str | _TimeRange
-        ),
-        AfterValidator(lambda times: tuple(sorted(set(times)))),
-    ] = ()
-    """Times at which m is stored: a list, or `{start, stop, count}` for equal gaps."""
-    probe: tuple[Metres, ...] | None = None
-    """A point at which the history records m."""
-    every: Duration | None = None
-    """The time between two rows of `samples.csv`, which is written only with this key."""
-
-    @model_validator(mode="after")
-    def _check(self) -> Self:
-        if len(self.snapshots) > limits.SNAPSHOTS:
-            raise InputError(f"has more than the limit of {limits.SNAPSHOTS:,} times", "snapshots")
-        return self
-
-
 class Case(Section):
     """One simulation. Get one from `llgpipe.load_case`."""
 
@@ -210,6 +172,10 @@ class Case(Section):
     """The version of this format."""
     problem: Problem
     """The name of a built-in problem, or a mapping."""
+    accuracy: Annotated[float, Field(ge=1e-5, le=0.1), BeforeValidator(to_number)] | None = None
+    """The relative error of an SI case's results, 0.01 if absent. It sets the open tolerances."""
+    verify: bool = False
+    """Measure the errors of the results by a companion run."""
     space: Space = Space()
     """The discretization in space."""
     time: Time = Time()
@@ -224,6 +190,9 @@ class Case(Section):
     @model_validator(mode="after")
     def _check(self) -> Self:
         final_time = self.problem.final_time
+        if self.accuracy is not None and not self.problem.material:
+            cause = "applies to an SI case, which has a material; use space.rtol and time.rtol"
+            raise InputError(cause, "accuracy")
         for key in ("step", "max_step"):
             step = getattr(self.time, key)
             if step is not None and final_time / step > limits.STEPS:
@@ -259,11 +228,12 @@ class Case(Section):
         return self.model_copy(update={"threads": checked.threads})
 
     def identity(self) -> dict[str, Any]:
-        """All that the numbers depend on: not the threads, nor where files lie."""
+        """All that the numbers depend on: not the threads, `verify`, nor where files lie."""
         problem: Any = {"base": True, "domain": {"mesh"}}
         if isinstance(self.problem.initial, Stored):
             problem["initial"] = {"run", "file"}
-        identity = self.model_dump(mode="json", exclude={"threads": True, "problem": problem})
+        left_out = {"threads": True, "verify": True, "problem": problem}
+        identity = self.model_dump(mode="json", exclude=left_out)
         # A later region covers an earlier one, and mappings compare without their order.
         identity["problem"]["regions"] = [*map(list, identity["problem"]["regions"].items())]
         return identity

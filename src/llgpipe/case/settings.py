@@ -6,13 +6,15 @@ from llgpipe.case import macromesh
 from llgpipe.case.schema import BODY_SPACE_RTOL, MAGNET_TIME_RTOL, SPACE_RTOL, TIME_RTOL, Case
 from llgpipe.errors import InputError
 
+ACCURACY = 0.01
 # A DOF takes more memory in 3D; docs/performance.md says how much.
 _MAX_DOFS_3D = 3_000_000
 _MOST_CELLS = 256
 
 
 def with_default_settings(case: Case) -> Case:
-    return _resolve_space(_resolve_time(case))
+    case = _resolve_space(_resolve_time(case))
+    return case.defaulted(accuracy=ACCURACY) if case.problem.material else case
 
 
 def _resolve_time(case: Case) -> Case:

@@ -67,6 +67,8 @@ def case_for(folder: Path, case: Case) -> Case:
         case = with_defaults_of_format_1(case)
     elif _first_format(folder) == 2:
         case = with_defaults_of_format_2(case)
+    if stored.accuracy is None:
+        case = case.defaulted(accuracy=None)
     key = _first_difference(stored.identity(), case.identity())
     if key and not case.continues(stored):
         raise InputError(
