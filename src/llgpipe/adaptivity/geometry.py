@@ -1,4 +1,4 @@
-"""The coarsest mesh of a run: that of the domain, fitted to where the data jump."""
+"""The coarsest mesh of a run: that of the magnet's shape, fitted to where the data jump."""
 
 import functools
 import math
@@ -9,7 +9,9 @@ import sympy
 
 from llgpipe.adaptivity.features import witnesses_in
 from llgpipe.case import macromesh
+from llgpipe.case.outline import outline_of
 from llgpipe.case.schema import Case
+from llgpipe.errors import located
 from llgpipe.fem.space import Field, Space
 from llgpipe.formulas.evaluation import Evaluator
 from llgpipe.formulas.features import Searchable
@@ -23,7 +25,6 @@ from llgpipe.physics.coefficients import Partition, Sampler
 from llgpipe.physics.equation import Equation, group_symbol
 from llgpipe.physics.model import Model
 
-_HINTS = 200
 _WIDENING = 2.5
 # In lengths of the material. Along shorter edges, thin cells save little.
 _LONG = 50
@@ -32,29 +33,51 @@ _WIDE = 100
 _ASPECT_IF_NARROW = 8
 # The cells along a curved interface grow in number like 1/accuracy in 3D.
 _FINEST = {2: 1e-5, 3: 3e-3}
+# In units of the accuracy of curves: how far an edge may stray, relative to the magnet's width.
+# A film's width then varies by a third of the accuracy of its results.
+_OF_WIDTH = 3
 
 
 def macro_forest(case: Case, equations: Sequence[Equation], initial: Field | None) -> Forest:
     """The cells that no coarsening joins."""
-    forest = Forest.plant(_fitted(macromesh.macro_mesh(case), case, equations))
+    forest = Forest.plant(_fitted(_shape(case), case, equations))
     if not (_needs_rim(case, equations) and initial and _has_plain_rim(case, initial)):
         return forest
     sample = Sampler(Space(forest, case.space.degree), partition(case, equations, forest))
     length = min(Model.of(e, sample).length for e in equations)
-    is_long = max(macromesh.extents(case)) > _LONG * length
-    return Forest.plant(_fitted(_with_rim(case, length), case, equations)) if is_long else forest
+    if max(macromesh.extents(case)) <= _LONG * length:
+        return forest
+    mesh = outline_of(case.problem).cut_from(_with_rim(case, length), _accuracy(case))[0]
+    return Forest.plant(_fitted(mesh, case, equations))
+
+
+def _accuracy(case: Case) -> float:
+    return max(macromesh.boundary_accuracy(case), _FINEST[macromesh.dimension(case)])
+
+
+def _shape(case: Case) -> Mesh:
+    """The mesh of the domain without its vacuum."""
+    outline, accuracy = outline_of(case.problem), _accuracy(case)
+    with located("problem"):
+        mesh, error = outline.cut_from(macromesh.macro_mesh(case), accuracy)
+        if error <= _OF_WIDTH * accuracy:
+            return mesh
+        # A ring or a shell is far thinner than its radius.
+        accuracy = max(accuracy * _OF_WIDTH * accuracy / error, _FINEST[mesh.dimension])
+        return outline.cut_from(macromesh.macro_mesh(case, accuracy), accuracy)[0]
 
 
 def _fitted(mesh: Mesh, case: Case, equations: Sequence[Equation]) -> Mesh:
     """With facets on the interfaces of materials and, if it adapts, on a field's straight edges."""
-    interfaces, wanted = _interfaces(equations), _fitted_to(case, equations)
+    interfaces, wanted = _interfaces(case, equations), _fitted_to(case, equations)
     if not (wanted and mesh.is_simplicial):
         return mesh
     sides = [sympy.Piecewise((1, g > 0), (0, True)) for g in interfaces if not _is_flat(g)]
-    hints = witnesses_in(mesh, Searchable(sides), 0, False).points[:, :_HINTS] if sides else None
-    accuracy = max(macromesh.boundary_accuracy(case), _FINEST[mesh.dimension])
+    hints = None
+    if sides:
+        hints = witnesses_in(mesh, Searchable(sides), 0, False).points[:, : macromesh.HINTS]
     may_move = not case.problem.domain.mesh
-    return fit(mesh, _functions(wanted), accuracy, hints, may_move)[0]
+    return fit(mesh, _functions(wanted), _accuracy(case), hints, may_move)[0]
 
 
 def _with_rim(case: Case, length: float) -> Mesh:
@@ -84,7 +107,7 @@ def _needs_rim(case: Case, equations: Sequence[Equation]) -> bool:
         is_film
         and has_dmi
         and case.space.adapts
-        and all(map(_is_flat, _fitted_to(case, equations)))
+        and all(map(_is_flat, _fitted_to(case, equations) + outline_of(case.problem).levels))
     )
 
 
@@ -99,7 +122,7 @@ def _has_plain_rim(case: Case, initial: Field) -> bool:
 
 def partition(case: Case, equations: Sequence[Equation], roots: Forest) -> Partition:
     macro = roots.mesh
-    domain, interfaces = case.problem.domain, _interfaces(equations)
+    domain, interfaces = case.problem.domain, _interfaces(case, equations)
     points = macro.corners().mean(axis=1)
     if interfaces and macro.is_simplicial:
         points = inner_points(macro, _functions(interfaces))
@@ -121,11 +144,15 @@ def _fitted_to(case: Case, equations: Sequence[Equation]) -> list[sympy.Expr]:
     edges = []
     if case.space.adapts and case.time.controller == "checked" and not case.problem.exact:
         edges = _steady(levels(b for equation in equations for b in equation.field))
-    return list(dict.fromkeys(_interfaces(equations) + [edge for edge in edges if _is_flat(edge)]))
+    flat = [edge for edge in edges if _is_flat(edge)]
+    return list(dict.fromkeys(_interfaces(case, equations) + flat))
 
 
-def _interfaces(equations: Sequence[Equation]) -> list[sympy.Expr]:
-    return _steady(levels(c for equation in equations for c in equation.coefficients))
+def _interfaces(case: Case, equations: Sequence[Equation]) -> list[sympy.Expr]:
+    """Those to which the shape's mesh is not fitted yet. A second fit would cut slivers off it."""
+    done = outline_of(case.problem).levels
+    found = _steady(levels(c for equation in equations for c in equation.coefficients))
+    return [level for level in found if level not in done and -level not in done]
 
 
 def _functions(expressions: list[sympy.Expr]) -> list[Callable[[np.ndarray], np.ndarray]]:

@@ -13,8 +13,8 @@ from llgpipe.adaptivity.features import coarse_for, unseen_cells, witnesses_in
 from llgpipe.adaptivity.importance import Demand
 from llgpipe.adaptivity.lattice import is_at_lattice
 from llgpipe.adaptivity.smoothing import is_rough, smoothed
-from llgpipe.case import macromesh
 from llgpipe.case.functions import unit_vectors
+from llgpipe.case.outline import outline_of
 from llgpipe.case.schema import Case
 from llgpipe.errors import located
 from llgpipe.fem import quadrature
@@ -104,7 +104,7 @@ class Start:
             )
             misfit = settings.accuracy / 5
         # A plane state fills a body.
-        middle = macromesh.bounds(self.case.problem.domain)[len(centres) :].mean(axis=1)
+        middle = outline_of(self.case.problem).bounds()[len(centres) :].mean(axis=1)
         points = np.vstack([(centres.T - shift).T, np.outer(middle, np.ones(len(widths)))])
         inside = locate(space.mesh, points)[2] <= ROUNDING
         points, widths = points[:, inside], widths[inside] * settings.degree

@@ -16,6 +16,7 @@ KEY_UNITS = UNITS | {
 _OF_NUMBERS = {
     **dict.fromkeys(("final_time", "every", "snapshots", "step", "min_step", "max_step"), "s"),
     **dict.fromkeys(("box", "radius", "height", "probe", "unit", "lattice"), "m"),
+    **dict.fromkeys(("semi_axes", "polygon", "center", "position", "width", "size"), "m"),
     "torque": "T",
     "count": "",
 }

@@ -11,15 +11,19 @@ from llgpipe.case.schema import Case
 from llgpipe.errors import located
 from llgpipe.mesh.mesh import Mesh, box_mesh, halve
 from llgpipe.meshfiles import shapes
+from llgpipe.meshfiles.polygons import polygon_mesh
 from llgpipe.meshfiles.reading import read_groups, read_mesh
 
+HINTS = 200
+"""So many places at which a condition stands out are handed to the fitting."""
 
-def macro_mesh(case: Case) -> Mesh:
-    """The coarsest mesh of the domain, after `space.refinements`."""
+
+def macro_mesh(case: Case, accuracy: float | None = None) -> Mesh:
+    """The coarsest mesh of the whole domain, after `space.refinements`."""
     domain = case.problem.domain
     if domain.box is not None:
         return box_mesh(domain.box, box_cells(case), quads=case.space.shape == "quad")
-    mesh = unrefined_mesh(domain, boundary_accuracy(case))
+    mesh = unrefined_mesh(domain, accuracy or boundary_accuracy(case))
     for _ in range(case.space.refinements):
         mesh = halve(mesh)
     return mesh
@@ -39,6 +43,10 @@ def unrefined_mesh(domain: Domain, accuracy: float) -> Mesh:
         return shapes.cylinder(domain.cylinder.radius, domain.cylinder.height, accuracy)
     if domain.disk:
         return shapes.disk(domain.disk.radius, accuracy)
+    if domain.ellipse:
+        return shapes.ellipse(domain.ellipse.semi_axes, accuracy)
+    if domain.polygon:
+        return polygon_mesh(domain.polygon)
     assert domain.sphere
     return shapes.sphere(domain.sphere.radius, accuracy)
 
@@ -60,8 +68,10 @@ def bounds(domain: Domain) -> np.ndarray:
     """The box around the domain, of shape (d, 2)."""
     if domain.box:
         return np.array(domain.box)
-    if domain.mesh:
-        points = imported_mesh(domain).points
+    if domain.ellipse:
+        return np.outer(domain.ellipse.semi_axes, [-1, 1])
+    if domain.mesh or domain.polygon:
+        points = imported_mesh(domain).points if domain.mesh else np.array(domain.polygon)
         return np.column_stack([points.min(axis=0), points.max(axis=0)])
     shape = domain.disk or domain.cylinder or domain.sphere
     assert shape
@@ -105,8 +115,8 @@ def mesh_size(case: Case) -> float:
 
 def _simplices(case: Case) -> int:
     domain, accuracy = case.problem.domain, boundary_accuracy(case)
-    if domain.mesh:
-        return len(imported_mesh(domain).cells)
+    if domain.mesh or domain.polygon:
+        return len(unrefined_mesh(domain, accuracy).cells)
     if domain.cylinder:
         return shapes.cylinder_cells(domain.cylinder.radius, domain.cylinder.height, accuracy)
-    return shapes.disk_cells(accuracy) if domain.disk else shapes.sphere_cells(accuracy)
+    return shapes.sphere_cells(accuracy) if domain.sphere else shapes.disk_cells(accuracy)

@@ -24,7 +24,7 @@ class Material(Section):
     """Constants in SI units. Each may be a formula in x, y, z."""
 
     Ms: Annotated[str, In(UNITS["Ms"], "Ms")] | None = None
-    """The saturation magnetization in A/m. Required."""
+    """The saturation magnetization in A/m. Required. Where it is 0, there is vacuum."""
     A: Annotated[str, In(UNITS["A"])] | None = None
     """The exchange stiffness in J/m. Required."""
     alpha: Annotated[str, In(UNITS["alpha"])] | None = None
@@ -93,3 +93,8 @@ class Region(Overriding):
         if self.where is not None and self.group is not None:
             raise InputError("give where or group, not both", "group")
         return self
+
+    @property
+    def is_vacuum(self) -> bool:
+        """Then its other constants do not count."""
+        return self.material.Ms == "0.0"

@@ -12,8 +12,9 @@ from llgpipe.case.builtin import PROBLEMS
 from llgpipe.case.domain import Domain
 from llgpipe.case.material import Material, Region
 from llgpipe.case.quantities import Formula, In, Vector
-from llgpipe.case.section import Positive, Section, to_list, validated
+from llgpipe.case.section import Positive, Section, to_list
 from llgpipe.case.stages import Stage
+from llgpipe.case.starts import Initial, Texture
 from llgpipe.errors import InputError, located, unknown
 from llgpipe.formulas.parser import check_parameter_name, parse_condition, parse_formula
 from llgpipe.formulas.si import SIReader
@@ -24,27 +25,6 @@ _REPLACED = {
     "field": "B or H in a stage",
     "base": "a problem of your own",
 }
-
-
-class Stored(Section):
-    """A state that was stored before."""
-
-    run: str | None = None
-    """The folder of a finished run, whose last state it is."""
-    file: str | None = None
-    """An OVF file, or a VTU snapshot of llgpipe."""
-    sha256: str | None = None
-    """The digest of that state. It is filled in for you, and checked if you give it."""
-
-    @model_validator(mode="after")
-    def _check(self) -> Self:
-        if (self.run is None) == (self.file is None):
-            raise InputError("give either run or file")
-        return self
-
-
-def _to_initial(value: Any) -> Any:
-    return Stored.parse(value) if isinstance(value, dict | Stored) else validated(Vector, value)
 
 
 class Problem(Section):
@@ -62,8 +42,8 @@ class Problem(Section):
     """The time T at which the run ends. Required without `stages`, and else their sum."""
     parameters: dict[str, Formula] = {}
     """Named numbers or formulas, for use in other formulas."""
-    initial: Annotated[Vector | Stored, BeforeValidator(_to_initial)] | None = None
-    """The initial state: three formulas in x, y, z, or a stored state. It gets normalized."""
+    initial: Initial | None = None
+    """The initial state: three formulas in x, y, z, which get normalized, or one of its keys."""
     field: Vector | None = None
     """The external field H: three formulas in x, y, z, t. Zero if absent."""
     exact: Vector | None = None
@@ -121,6 +101,9 @@ class Problem(Section):
         for key in ("stages", "regions", "stray_field"):
             if getattr(self, key):
                 raise InputError("belongs to an SI case, which needs problem.material", key)
+        if isinstance(self.initial, Texture):
+            cause = "takes its size from problem.material; without one, give three formulas"
+            raise InputError(cause, f"initial.{self.initial.kind}")
         if self.domain.thickness:
             raise InputError("belongs to an SI case, with problem.material", "domain.thickness")
         for key in ("damping", "exchange", "final_time"):
@@ -178,8 +161,8 @@ class Problem(Section):
 
     def used_parameters(self) -> list[str]:
         """The parameters that some formula names."""
-        parts = self.model_dump(exclude={"base", "domain"}).values()
-        words = set(re.findall(r"[^\W\d]\w*", " ".join(_texts(list(parts)))))
+        parts = [self.model_dump(exclude={"base", "domain"}), self.domain.where]
+        words = set(re.findall(r"[^\W\d]\w*", " ".join(_texts(parts))))
         return [name for name in self.parameters if name in words]
 
     def __hash__(self) -> int:

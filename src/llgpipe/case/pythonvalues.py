@@ -19,6 +19,8 @@ def plain_values(value: Any, depth: int = 0) -> Any:
         return {plain_values(key): plain_values(item, depth + 1) for key, item in value.items()}
     if isinstance(value, os.PathLike):
         return os.fspath(value)
+    if _is_ours(value, "Run") and hasattr(value, "folder"):
+        return {"run": os.fspath(value.folder)}
     if type(value).__module__.partition(".")[0] == "pint" and hasattr(value, "magnitude"):
         return _with_unit(plain_values(value.magnitude), f"{value.units:~C}")
     # Not the subclasses of an array, which may carry a unit or a mask.
@@ -36,6 +38,11 @@ def plain_values(value: Any, depth: int = 0) -> Any:
     if isinstance(value, numbers.Rational) and not isinstance(value, int):
         return float(value)
     return value
+
+
+def _is_ours(value: Any, name: str) -> bool:
+    """Whether it is of this class of llgpipe, which lies above the schema and is not imported."""
+    return type(value).__name__ == name and type(value).__module__.startswith("llgpipe.")
 
 
 def _with_unit(magnitude: Any, unit: str) -> Any:

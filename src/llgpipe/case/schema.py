@@ -8,7 +8,7 @@ from pydantic import BeforeValidator, Field, PlainValidator, model_validator
 
 from llgpipe import limits
 from llgpipe.case.output import Output
-from llgpipe.case.problem import Problem, Stored
+from llgpipe.case.problem import Problem
 from llgpipe.case.quantities import Duration
 from llgpipe.case.section import (
     Count,
@@ -21,6 +21,7 @@ from llgpipe.case.section import (
     to_list,
     to_number,
 )
+from llgpipe.case.starts import Stored
 from llgpipe.errors import InputError, shown
 from llgpipe.stepping.polynomials import uniform_count
 

@@ -11,9 +11,11 @@ import numpy as np
 from llgpipe import limits
 from llgpipe.case import macromesh
 from llgpipe.case.functions import problem_data
-from llgpipe.case.problem import Problem, Stored
+from llgpipe.case.outline import Outline, outline_of
+from llgpipe.case.problem import Problem
 from llgpipe.case.schema import Case
 from llgpipe.case.settings import with_default_settings
+from llgpipe.case.starts import Stored
 from llgpipe.case.yamlfile import read_yaml
 from llgpipe.errors import InputError, located
 from llgpipe.loading import storedstate
@@ -47,6 +49,7 @@ def resolve_case(data: Any, folder: Path) -> Case:
     case = with_default_settings(_resolve_files(Case.parse(data), folder))
     with naming_origins(case):
         _check_size(case)
+        _check_quadrilaterals(case)
         _check_probe(case)
         input_warnings(case)
     return case
@@ -67,7 +70,7 @@ def stored_state(case: Case) -> tuple[Gridded | Piecewise, np.ndarray] | None:
     if not isinstance(case.problem.initial, Stored):
         return None
     with located("problem.initial"):
-        return storedstate.read_stored(case.problem.initial, macromesh.bounds(case.problem.domain))
+        return storedstate.read_stored(case.problem.initial, outline_of(case.problem))
 
 
 def case_warnings(case: Case) -> list[str]:
@@ -125,12 +128,25 @@ def _resolve_files(case: Case, folder: Path) -> Case:
         domain = domain.model_copy(update={"mesh": str(path), "sha256": digest})
         problem = problem.model_copy(update={"domain": domain})
     if isinstance(problem.initial, Stored):
-        bounds = macromesh.bounds(domain)
+        outline = _checked_outline(problem)
         with located("problem.initial"):
             stored = storedstate.resolved(problem.initial, folder)
-            storedstate.read_stored(stored, bounds)
+            storedstate.read_stored(stored, outline)
         problem = problem.model_copy(update={"initial": stored})
     return case.model_copy(update={"problem": problem})
+
+
+def _checked_outline(problem: Problem) -> Outline:
+    """Refuses a shape that is empty."""
+    with located("problem"):
+        outline = outline_of(problem)
+        outline.bounds()
+    return outline
+
+
+def _check_quadrilaterals(case: Case) -> None:
+    if case.space.shape == "quad" and not _checked_outline(case.problem).is_whole:
+        raise InputError("quadrilaterals cannot be cut to a shape; use simplex", "space.shape")
 
 
 def _check_size(case: Case) -> None:
@@ -155,10 +171,15 @@ def _check_probe(case: Case) -> None:
         return
     if len(probe) != macromesh.dimension(case):
         raise InputError(f"needs {macromesh.dimension(case)} coordinates", "output.probe")
+    point = np.array(probe)[:, None]
     if box:
         inside = all(low <= x <= high for x, (low, high) in zip(probe, box, strict=True))
     else:
         mesh = macromesh.unrefined_mesh(case.problem.domain, macromesh.boundary_accuracy(case))
-        inside = locate(mesh, np.array(probe)[:, None])[2][0] <= ROUNDING
+        inside = locate(mesh, point)[2][0] <= ROUNDING
     if not inside:
         raise InputError("lies outside the domain", "output.probe")
+    outline = _checked_outline(case.problem)
+    # The condition may leave out the very edge, and the rough mesh a bit of a curved one.
+    if not (outline.holds(point)[0] or locate(outline.rough_mesh(), point)[2][0] <= ROUNDING):
+        raise InputError("lies in the vacuum, outside the magnet", "output.probe")

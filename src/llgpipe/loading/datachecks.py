@@ -5,17 +5,16 @@ import functools
 import numpy as np
 import sympy
 
-from llgpipe.case import macromesh
 from llgpipe.case.functions import ProblemData, problem_data, require_finite, unit_vectors
+from llgpipe.case.outline import outline_of
 from llgpipe.case.problem import Problem
 from llgpipe.errors import InputError, format_point
 from llgpipe.formulas.evaluation import Evaluator
 from llgpipe.loading.magnetchecks import check_magnet
-from llgpipe.mesh.mesh import Mesh, box_mesh, grid_points
+from llgpipe.mesh.mesh import Mesh, grid_points
 
 _SAMPLES = 20_000
 _TIMES = (0.0, 0.173, 0.5, 0.781, 1.0)
-_SHAPE_ACCURACY = 0.01
 
 
 @functools.lru_cache(maxsize=256)
@@ -24,15 +23,13 @@ def check_problem(problem: Problem, intervals: tuple[int, ...]) -> tuple[str, ..
 
     `intervals` counts the gaps between the nodes of a box along each axis. Returns warnings.
     """
-    domain = problem.domain
-    if domain.box:
-        d = len(domain.box)
-        mesh = box_mesh(domain.box, [16 if d == 2 else 6] * d)
-        counts = [min(n, round(_SAMPLES ** (1 / d))) for n in intervals]
-        nodes = np.concatenate([mesh.points, grid_points(domain.box, counts)])
-    else:
-        mesh = macromesh.unrefined_mesh(domain, _SHAPE_ACCURACY)
-        nodes = mesh.points
+    outline, box = outline_of(problem), problem.domain.box
+    mesh = outline.rough_mesh()
+    nodes = mesh.points
+    if box:
+        counts = [min(n, round(_SAMPLES ** (1 / len(box)))) for n in intervals]
+        nodes = np.concatenate([nodes, grid_points(box, counts)])
+    nodes = nodes[outline.holds(nodes.T)]
     inside = _sample(mesh.points[mesh.cells[:: len(mesh.cells) // _SAMPLES + 1]])
     warnings = check_magnet(problem, inside) if problem.material else []
     data = problem_data(problem)

@@ -6,11 +6,13 @@ from typing import Any
 import numpy as np
 
 from llgpipe.case import macromesh
-from llgpipe.case.functions import Reader, problem_data
+from llgpipe.case.functions import problem_data
 from llgpipe.case.keyunits import KEY_UNITS
 from llgpipe.case.problem import Problem
+from llgpipe.case.reader import Reader
 from llgpipe.case.section import Section
-from llgpipe.errors import InputError, located, unknown
+from llgpipe.case.vacuum import without_vacuum
+from llgpipe.errors import InputError, located
 from llgpipe.formulas.evaluation import Evaluator
 from llgpipe.formulas.units import BOHR_MAGNETON, HBAR, MU0
 
@@ -47,18 +49,16 @@ def check_magnet(problem: Problem, points: np.ndarray) -> list[str]:
     if (d == 2) != (domain.thickness is not None):
         cause = "is required, as a 2D domain is a film" if d == 2 else "applies to a 2D domain only"
         raise InputError(cause, "domain.thickness")
-    known = macromesh.groups(domain)
-    for name, region in problem.regions.items():
-        if not region.where and (region.group or name) not in known:
-            cause = unknown("physical group", region.group or name, known)
-            raise InputError(
-                cause if known else "needs where, or a mesh with groups", f"regions.{name}"
-            )
     size = float(np.ptp(macromesh.bounds(domain), axis=1).max())
     sizes = {("domain", "size"): size, ("domain.thickness", "thickness"): domain.thickness or 0}
     for key, name, value, duration in _entries(problem):
         is_regional = key.startswith("regions")
-        values = _sample(reader.read(value, key), points, duration, is_regional)
+        expression = reader.read(value, key)
+        if name == "Ms" and not key.startswith("stages"):
+            expression = without_vacuum(expression)
+            if expression.is_zero:
+                continue
+        values = _sample(expression, points, duration, is_regional)
         with located(key):
             _check_values(name, values)
         sizes[key, name] = float(np.abs(values).max(initial=0))
@@ -69,8 +69,9 @@ def check_magnet(problem: Problem, points: np.ndarray) -> list[str]:
         if value and name in _USUAL and not _USUAL[name][0] <= value <= _USUAL[name][1]
     ]
     found += _turns_mistaken(sizes)
-    stiffness, saturation = (sizes[f"material.{name}", name] for name in ("A", "Ms"))
-    length = (2 * stiffness / MU0) ** 0.5 / saturation
+    # Where `material` is vacuum, the regions are the magnet.
+    saturation = next((value for (_, name), value in sizes.items() if name == "Ms" and value), 1)
+    length = (2 * sizes["material.A", "A"] / MU0) ** 0.5 / saturation
     if not found and problem.stray_field and (domain.thickness or 0) > _FILM_LENGTHS * length:
         found.append(
             f"The film is {(domain.thickness or 0) / length:.0f} exchange lengths thick, so m may "
@@ -107,7 +108,8 @@ def _entries(problem: Problem) -> Iterator[tuple[str, str, Any, float]]:
 
     yield from walk(problem.material, "material", 0)
     for name, region in problem.regions.items():
-        yield from walk(region, f"regions.{name}", 0)
+        if not region.is_vacuum:
+            yield from walk(region, f"regions.{name}", 0)
     for i, stage in enumerate(problem.stages):
         yield from walk(stage, f"stages[{i}]", stage.duration)
 
@@ -133,7 +135,7 @@ def _check_values(name: str, values: np.ndarray) -> None:
     if not np.isfinite(values).all():
         raise InputError("gives a value that is not finite")
     if (name in _POSITIVE and least <= 0) or (name == "alpha" and least < 0):
-        hole = "; leave a hole out of the domain" if name == "Ms" and least == 0 else ""
+        hole = "; cut a hole with domain.where" if name == "Ms" and least == 0 else ""
         raise InputError(
             f"must be {'0 or more' if name == 'alpha' else 'positive'}, not {least:g}{hole}"
         )

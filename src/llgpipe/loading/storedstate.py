@@ -5,7 +5,9 @@ from pathlib import Path
 
 import numpy as np
 
-from llgpipe.case.problem import Stored
+from llgpipe.case import macromesh
+from llgpipe.case.outline import Outline
+from llgpipe.case.starts import Stored
 from llgpipe.errors import InputError
 from llgpipe.mesh.piecewise import Piecewise
 from llgpipe.meshfiles.gridded import Gridded
@@ -25,22 +27,24 @@ def resolved(stored: Stored, folder: Path) -> Stored:
     return stored.model_copy(update={"sha256": stored.sha256 or mesh_digest(_path(stored))})
 
 
-def read_stored(stored: Stored, bounds: np.ndarray) -> tuple[Gridded | Piecewise, np.ndarray]:
-    """The state, and the shift from a point of the domain in `bounds` to its place in it."""
-    path = _path(stored)
+def read_stored(stored: Stored, outline: Outline) -> tuple[Gridded | Piecewise, np.ndarray]:
+    """The state, and the shift from a point of the domain to its place in it."""
+    path, bounds = _path(stored), macromesh.bounds(outline.domain)
     if mesh_digest(path) != stored.sha256:
         raise InputError(f"{path} has changed: its digest is not the sha256 of this case")
     state = _read(path, stored.sha256)
     if isinstance(state, Piecewise) and len(state.bounds) > len(bounds):
         raise InputError(f"{path} holds a 3D state, and the domain has two dimensions")
     d = min(len(bounds), len(state.bounds))
-    ours, theirs = bounds[:d], state.bounds[:d]
-    margin = _OVERHANG * np.ptp(ours, axis=1)
-    if ((theirs[:, 0] <= ours[:, 0] + margin) & (ours[:, 1] <= theirs[:, 1] + margin)).all():
-        return state, np.zeros(d)
-    # Finite difference codes put the origin into a corner.
-    if (np.abs(np.ptp(theirs, axis=1) - np.ptp(ours, axis=1)) <= margin).all():
-        return state, theirs.mean(axis=1) - ours.mean(axis=1)
+    theirs = state.bounds[:d]
+    # A grid fills the whole domain, and a run only its magnet.
+    for ours in (bounds[:d], outline.bounds()[:d]):
+        margin = _OVERHANG * np.ptp(ours, axis=1)
+        if ((theirs[:, 0] <= ours[:, 0] + margin) & (ours[:, 1] <= theirs[:, 1] + margin)).all():
+            return state, np.zeros(d)
+        # Finite difference codes put the origin into a corner.
+        if (np.abs(np.ptp(theirs, axis=1) - np.ptp(ours, axis=1)) <= margin).all():
+            return state, theirs.mean(axis=1) - ours.mean(axis=1)
     raise InputError(f"{path} covers {_shown(theirs)}, but the domain {_shown(ours)}")
 
 

@@ -34,20 +34,22 @@ def fit(
     (d, n) are points in inclusions that the search might miss. With `move`, vertices near an
     interface go onto it, which avoids slivers; a cell then lies only roughly in its parent.
     """
-    if not mesh.is_simplicial:
-        raise ValueError("only simplices can be fitted to an interface")
-    fitter = _Fitter(
-        mesh, accuracy, np.empty((mesh.dimension, 0)) if hints is None else hints, move
-    )
-    # Levels may be flat or undefined in places; what is not finite gets dropped.
-    with np.errstate(all="ignore"):
-        sets = [ZeroSet(level, fitter.size) for level in levels]
-        # Planes come first, while the cells are few.
-        planes = [fitter.cut_planes(zeros) for zeros in sets]
-        for zeros, flat in zip(sets, planes, strict=True):
-            fitter.resolve(zeros, flat)
-            fitter.cut(zeros, accuracy)
+    hints = np.empty((mesh.dimension, 0)) if hints is None else hints
+    fitter = _Fitter(mesh, accuracy, hints, move, np.zeros(len(mesh.cells), dtype=np.int64))
+    fitter.fit(levels)
     return fitter.mesh, fitter.parents
+
+
+def fit_in_parts(
+    mesh: Mesh, levels: Sequence[Level], accuracy: float, hints: np.ndarray, labels: np.ndarray
+) -> tuple[Mesh, np.ndarray]:
+    """The same mesh, and a number for each cell that changes at the zero sets.
+
+    It also changes between cells of different `labels`, whose borders stay in place.
+    """
+    fitter = _Fitter(mesh, accuracy, hints, True, labels)
+    fitter.fit(levels)
+    return fitter.mesh, fitter.regions
 
 
 def inner_points(mesh: Mesh, levels: Sequence[Level]) -> np.ndarray:
@@ -73,15 +75,29 @@ def _size(mesh: Mesh) -> float:
 
 
 class _Fitter:
-    def __init__(self, mesh: Mesh, accuracy: float, hints: np.ndarray, move: bool) -> None:
+    def __init__(
+        self, mesh: Mesh, accuracy: float, hints: np.ndarray, move: bool, regions: np.ndarray
+    ) -> None:
+        if not mesh.is_simplicial:
+            raise ValueError("only simplices can be fitted to an interface")
         self.mesh, self.accuracy, self.hints, self.move = mesh, accuracy, hints, move
         self.parents = np.arange(len(mesh.cells))
-        self.regions = np.zeros(len(mesh.cells), dtype=np.int64)
+        self.regions = regions
         """Cells share a number if no interface so far runs between them."""
         self.limit = len(mesh.cells) + MAX_NEW_CELLS
         low, high = mesh.points.min(axis=0), mesh.points.max(axis=0)
         self.size = _size(mesh)
         self.starts = np.random.default_rng(0).uniform(low, high, (_RANDOM_STARTS, len(low))).T
+
+    def fit(self, levels: Sequence[Level]) -> None:
+        # Levels may be flat or undefined in places; what is not finite gets dropped.
+        with np.errstate(all="ignore"):
+            sets = [ZeroSet(level, self.size) for level in levels]
+            # Planes come first, while the cells are few.
+            planes = [self.cut_planes(zeros) for zeros in sets]
+            for zeros, flat in zip(sets, planes, strict=True):
+                self.resolve(zeros, flat)
+                self.cut(zeros, self.accuracy)
 
     def cut(self, zeros: ZeroSet, accuracy: float = 0) -> None:
         self.mesh, parents, negative = cut(self.mesh, zeros, self.regions, self.move, accuracy)

@@ -100,6 +100,16 @@ def grid_mesh(lines: Sequence[np.ndarray], quads: bool = False) -> Mesh:
     return Mesh(_crossings(lines).astype(float), vertices)
 
 
+def extruded(base: Mesh, z: np.ndarray) -> Mesh:
+    """Tetrahedra in layers over the triangles of `base`, between these ascending heights."""
+    count = len(base.points)
+    points = np.column_stack([np.tile(base.points, (len(z), 1)), z.repeat(count)])
+    # Vertices ascend, so neighbouring prisms cut their common side along the same diagonal.
+    prisms = np.hstack([base.cells, base.cells + count])
+    layer = prisms[:, [[0, 1, 2, 3], [1, 2, 3, 4], [2, 3, 4, 5]]]
+    return Mesh(points, (layer + count * np.arange(len(z) - 1)[:, None, None, None]).reshape(-1, 4))
+
+
 # Children as pairs of the parent's vertices, whose midpoints they join: Bey's rule.
 _CHILDREN = {
     2: "00 01 02, 01 11 12, 02 12 22, 01 02 12",

@@ -1,4 +1,4 @@
-"""Coarse meshes of a disk, a cylinder and a sphere about the origin.
+"""Coarse meshes of a disk, an ellipse, a cylinder and a sphere about the origin.
 
 The boundary lies within `accuracy` times the radius of the true one, and the volume is exact.
 Its points are placed here, so that the error is known; Netgen fills or improves the inside.
@@ -11,10 +11,8 @@ import math
 import numpy as np
 
 from llgpipe.errors import RunError
-from llgpipe.mesh.mesh import Mesh
-
-# How fast elements may grow away from the boundary. Netgen's most is 1.
-_GRADING = 0.9
+from llgpipe.mesh.mesh import Mesh, extruded
+from llgpipe.meshfiles.polygons import GRADING, polygon_mesh
 
 
 def disk(radius: float, accuracy: float) -> Mesh:
@@ -22,16 +20,31 @@ def disk(radius: float, accuracy: float) -> Mesh:
     return Mesh(radius * unit.points, unit.cells)
 
 
+def ellipse(semi_axes: tuple[float, ...], accuracy: float) -> Mesh:
+    """Its radius is the shorter semi-axis, or near the tips that of the curvature."""
+    a, b = semi_axes
+    angles = np.linspace(0, np.pi / 2, 4001)
+    speed = np.hypot(a * np.sin(angles), b * np.cos(angles))
+    radius = speed**3 / (a * b)
+    # A side of length h sticks out by h²/12ρ, as in `_sides`.
+    density = speed / np.sqrt(11.5 * accuracy * radius * np.minimum(radius, min(a, b)))
+    sides = np.append(0, np.cumsum(density[1:] + density[:-1])) * angles[1] / 2
+    steps = np.linspace(0, sides[-1], max(2, math.ceil(sides[-1])) + 1)
+    quarter = np.interp(steps, sides, angles)
+    half = np.append(quarter[:-1], np.pi - quarter[:0:-1])
+    around = np.append(half, np.pi + half)
+    # On the unit circle, each corner makes up for the area that its two sides cut off.
+    spans = np.diff(around, append=2 * np.pi)
+    radii = 1 + spans * np.roll(spans, 1) / 12
+    radii *= math.sqrt(2 * np.pi / (radii * np.roll(radii, -1) * np.sin(spans)).sum())
+    corners = np.column_stack([a * radii * np.cos(around), b * radii * np.sin(around)])
+    return polygon_mesh(tuple(map(tuple, corners.tolist())))
+
+
 def cylinder(radius: float, height: float, accuracy: float) -> Mesh:
     """Layers of the disk along z, so that a flat cylinder needs no more cells than one layer."""
-    base, layers = disk(radius, accuracy), _layers(radius, height, accuracy)
-    count = len(base.points)
-    z = np.linspace(-height / 2, height / 2, layers + 1)
-    points = np.column_stack([np.tile(base.points, (layers + 1, 1)), z.repeat(count)])
-    # Vertices ascend, so neighbouring prisms cut their common side along the same diagonal.
-    prisms = np.hstack([base.cells, base.cells + count])
-    layer = prisms[:, [[0, 1, 2, 3], [1, 2, 3, 4], [2, 3, 4, 5]]]
-    return Mesh(points, (layer + count * np.arange(layers)[:, None, None, None]).reshape(-1, 4))
+    z = np.linspace(-height / 2, height / 2, _layers(radius, height, accuracy) + 1)
+    return extruded(disk(radius, accuracy), z)
 
 
 def sphere(radius: float, accuracy: float) -> Mesh:
@@ -78,7 +91,7 @@ def _unit_disk(sides: int) -> Mesh:
         geometry.AppendPoint(math.cos(angle), math.sin(angle))
     for i in range(sides):
         geometry.Append(["line", i, (i + 1) % sides])
-    made = geometry.GenerateMesh(maxh=2, grading=_GRADING, segmentsperedge=0.1)
+    made = geometry.GenerateMesh(maxh=2, grading=GRADING, segmentsperedge=0.1)
     return _with_volume(made.Coordinates()[:, :2], made.Elements2D().NumPy()["nodes"], math.pi)
 
 

@@ -8,7 +8,7 @@ from llgpipe.adaptivity.adapter import gradient_scale, slight_gradient, spatial_
 from llgpipe.adaptivity.discretization import Discretization
 from llgpipe.adaptivity.features import coarse_for
 from llgpipe.adaptivity.solution import Solution
-from llgpipe.case.problem import Stored
+from llgpipe.case.starts import Stored
 from llgpipe.motion.state import MotionState
 from llgpipe.physics.field import ENERGIES
 from llgpipe.records import Record

@@ -1,0 +1,140 @@
+"""From the texts of a problem to expressions, and to the equation of each stage."""
+
+import dataclasses
+from dataclasses import dataclass
+from typing import Any
+
+import sympy
+
+from llgpipe.case import macromesh
+from llgpipe.case.keyunits import KEY_UNITS
+from llgpipe.case.material import DEFAULTS
+from llgpipe.case.problem import Problem
+from llgpipe.case.section import Section
+from llgpipe.case.stages import Relax, Run, Stage
+from llgpipe.case.vacuum import without_vacuum
+from llgpipe.errors import InputError, located, unknown
+from llgpipe.formulas.parser import T, Z
+from llgpipe.formulas.si import SIReader
+from llgpipe.formulas.units import MU0
+from llgpipe.physics.equation import Equation, group_symbol
+from llgpipe.physics.terms import TERMS
+
+
+@dataclass(frozen=True)
+class Reader:
+    """Turns the texts of a problem into expressions."""
+
+    problem: Problem
+    dimension: int
+    doubts: list[str] = dataclasses.field(default_factory=list)
+
+    def read(self, value: Any, key: str, steady: bool = False, condition: bool = False) -> Any:
+        """The same structure of sections and tuples, with expressions for its formulas."""
+        if isinstance(value, Section):
+            return {name: self.read(part, f"{key}.{name}", steady) for name, part in value}
+        if isinstance(value, tuple):
+            has_unit = _last_name(key) in KEY_UNITS
+            keys = [key if has_unit else f"{key}[{i}]" for i in range(len(value))]
+            parts = tuple(map(self.read, value, keys))
+            self._require_steady(sympy.Tuple(*parts), key, steady)
+            if self.problem.material and not has_unit:
+                self._check_direction(value, key)
+            return parts
+        if not isinstance(value, str):
+            return value
+        with located(key):
+            expression = self._expression(value, key, condition)
+        self._require_steady(expression, key, steady)
+        # A plane domain lies in z = 0.
+        return expression.subs(Z, 0) if self.dimension == 2 and expression.has(Z) else expression
+
+    def _expression(self, text: str, key: str, condition: bool) -> Any:
+        if not self.problem.material or key.startswith("parameters."):
+            # What is doubtful in a parameter shows in the formulas that use it.
+            return self.problem.expression(text, condition)
+        reader, name = SIReader(self.problem.parameters), _last_name(key)
+        found = (
+            reader.condition(text) if condition else reader.formula(text, KEY_UNITS.get(name), name)
+        )
+        self._note(reader.doubts, key)
+        return found
+
+    def _check_direction(self, value: tuple[Any, ...], key: str) -> None:
+        """Formulas of a vector without a unit get normalized."""
+        if value and all(isinstance(part, str) for part in value):
+            reader = SIReader(self.problem.parameters)
+            with located(key):
+                self._note(reader.check_direction(value), key)
+
+    def _note(self, doubts: list[str], key: str) -> None:
+        for doubt in doubts:
+            if (sentence := f"problem.{key}: {doubt}.") not in self.doubts:
+                self.doubts.append(sentence)
+
+    def _require_steady(self, expression: sympy.Basic, key: str, steady: bool) -> None:
+        if steady and expression.has(T):
+            raise InputError("cannot depend on t", key)
+
+    def equation(self, number: int, stage: Stage, height: float) -> Equation:
+        problem, settings, key = self.problem, stage.settings, f"stages[{number}].{stage.kind}"
+        given = self.constants(number)
+        weight, field = MU0 * given["Ms"] / given["gamma0"], (sympy.S.Zero,) * 3
+        given |= {"weight": weight, "height": height}
+        if isinstance(settings, Run | Relax) and (applied := settings.B or settings.H):
+            name, factor = ("B", 1) if settings.B else ("H", MU0)
+            field = tuple(factor * b for b in self.read(applied, f"{key}.{name}", not stage.run))
+        for name in stage.run.currents() if stage.run else ():
+            given[name] = self.read(getattr(settings, name), f"{key}.{name}")
+        found = ((term, term.coefficients(given)) for term in TERMS)
+        terms = tuple((term, tuple(map(sympy.sympify, c))) for term, c in found if c and c[0] != 0)
+        return Equation(
+            given["alpha"], 2 * given["A"], field, weight, given["Ms"], terms,
+            is_si=True, stray_field=bool(problem.stray_field), thickness=problem.domain.thickness,
+        )  # fmt: skip
+
+    def constants(self, number: int) -> dict[str, Any]:
+        """Each constant within the magnet, in the stage of this number."""
+        stage, constants = self.problem.stages[number], self.material()
+        own = self.read(stage.settings.material, f"stages[{number}].{stage.kind}.material", True)
+        return constants | {"Ms": without_vacuum(constants["Ms"])} | _given(own)
+
+    def material(self) -> dict[str, Any]:
+        """Each constant over the whole domain, its vacuum included."""
+        constants = _given(self.read(DEFAULTS, "material"))
+        constants |= _given(self.read(self.problem.material, "material", True))
+        for name, region in self.problem.regions.items():
+            inside = self.region(name)
+            own = _given(self.read(region.material, f"regions.{name}.material", True))
+            if region.is_vacuum:
+                own = {"Ms": own["Ms"]}
+            constants |= {key: _where(inside, own[key], constants[key]) for key in own}
+        return constants
+
+    def region(self, name: str) -> sympy.Basic:
+        """The condition that holds in it."""
+        region, known = self.problem.regions[name], macromesh.groups(self.problem.domain)
+        if region.where:
+            return self.read(region.where, f"regions.{name}.where", True, condition=True)
+        if (group := region.group or name) not in known:
+            cause = "needs where, or a mesh with groups"
+            raise InputError(
+                unknown("physical group", group, known) if known else cause, f"regions.{name}"
+            )
+        return group_symbol(group) > 0.5
+
+
+def _last_name(key: str) -> str:
+    return key.rpartition(".")[2]
+
+
+def _given(section: dict[str, Any]) -> dict[str, Any]:
+    """The keys that were set. Zero gets one spelling, by which a term is known to be absent."""
+    found = {key: value for key, value in section.items() if value is not None}
+    return {k: sympy.S.Zero if getattr(v, "is_zero", False) else v for k, v in found.items()}
+
+
+def _where(inside: sympy.Basic, own: Any, other: Any) -> Any:
+    if isinstance(own, tuple):
+        return tuple(_where(inside, a, b) for a, b in zip(own, other, strict=False))
+    return sympy.Piecewise((own, inside), (other, True))
