@@ -3,13 +3,15 @@
 import copy
 from typing import Any
 
-_SHAPES = ("box", "mesh", "disk", "cylinder", "sphere")
+from llgpipe.case.domain import SHAPES
+from llgpipe.case.starts import Texture
+
 _RIVALS: dict[str, list[tuple[str, ...]]] = {
     "time": [("step", "tol", "rtol"), ("step", "order=auto")],
     "space": [("tol", "rtol", "shape=quad")],
     "problem": [("exact", "initial"), ("exact", "field"), ("stages", "final_time")],
-    "problem.domain": [_SHAPES],
-    "problem.initial": [("run", "file")],
+    "problem.domain": [SHAPES],
+    "problem.initial": [("run", "file", *Texture.model_fields)],
 }
 """For a section, the settings that stand in place of one another."""
 

@@ -9,6 +9,7 @@ from pydantic.json_schema import models_json_schema
 from llgpipe.case.builtin import PROBLEMS
 from llgpipe.case.schema import Case
 from llgpipe.case.section import Section
+from llgpipe.case.starts import Texture
 from llgpipe.study.schema import Bounds, Configuration, Range
 
 _LINKS = dict.fromkeys(("studies", "expect", "regions"), ".<name>.") | {
@@ -30,6 +31,7 @@ def json_schema() -> dict[str, Any]:
     definitions["Configuration"]["properties"]["defaults"] |= {"$ref": "#/$defs/Case"}
     for section in ("Region", "Relax", "Run", "Hysteresis"):
         definitions[section]["properties"] |= definitions["Material"]["properties"]
+    definitions["Texture"] = {"anyOf": [{"enum": [*Texture.model_fields]}, definitions["Texture"]]}
     definitions["Stage"] = {"anyOf": [{"const": "relax"}, definitions["Stage"]]}
     for section, key in (
         ("Space", "cells"),
@@ -108,13 +110,12 @@ def _rows(model: type[Section], prefix: str) -> list[str]:
         options = f" One of {', '.join(f'`{c}`' for c in choices)}." if choices else ""
         rows.append(f"| `{prefix}{key}` | {default} | {field.description}{options} |")
         is_repeated = key == "material" and prefix != "problem."
-        if (inner := _section_in(field.annotation)) and not is_repeated:
-            link = _LINKS.get(key, ".")
-            rows += _rows(inner, prefix + key + link)
+        for inner in [] if is_repeated else _sections_in(field.annotation):
+            rows += _rows(inner, prefix + key + _LINKS.get(key, "."))
     return rows
 
 
-def _section_in(annotation: Any) -> type[Section] | None:
+def _sections_in(annotation: Any) -> list[type[Section]]:
     if isinstance(annotation, type) and issubclass(annotation, Section):
-        return annotation
-    return next(filter(None, map(_section_in, typing.get_args(annotation))), None)
+        return [annotation]
+    return [inner for part in typing.get_args(annotation) for inner in _sections_in(part)]
