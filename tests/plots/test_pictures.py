@@ -7,7 +7,7 @@ from helpers import irregular_mesh
 
 from llgpipe import Snapshot
 from llgpipe.mesh.mesh import box_mesh
-from llgpipe.plots.panels import COLORMAP
+from llgpipe.plots.colors import COLORMAP
 from llgpipe.plots.sections import section
 from llgpipe.plots.snapshots import field_picture, mesh_picture
 

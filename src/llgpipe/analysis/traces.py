@@ -15,7 +15,7 @@ def history(run: Run, stage: int | None = None, sampled: bool = False) -> pd.Dat
     samples = run.samples if sampled else None
     rows = run.history if samples is None else samples
     if loops := hysteresis_stages(run):
-        direction = _field_direction(run.case.problem.stages[loops[0]].hysteresis)
+        direction = field_direction(run.case.problem.stages[loops[0]].hysteresis)
         rows = rows.assign(
             B_parallel=rows[["Bx", "By", "Bz"]].to_numpy() @ direction,
             m_parallel=rows[["mx", "my", "mz"]].to_numpy() @ direction,
@@ -56,7 +56,7 @@ def hysteresis_stages(run: Run) -> list[int]:
     return [i for i, stage in enumerate(run.case.problem.stages) if stage.hysteresis]
 
 
-def _field_direction(stage: Hysteresis | None) -> np.ndarray:
+def field_direction(stage: Hysteresis | None) -> np.ndarray:
     """The direction in which the field changes, turned so that its largest part is positive."""
     assert stage is not None
     change = np.subtract(*stage.fields()[[1, 0]])

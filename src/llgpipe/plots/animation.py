@@ -8,9 +8,10 @@ from PIL import Image
 
 from llgpipe.analysis.study import StudyResults
 from llgpipe.analysis.text import number_text
-from llgpipe.plots.panels import Picture, color_stops
-from llgpipe.plots.sections import section
-from llgpipe.plots.snapshots import field_picture, mesh_picture
+from llgpipe.plots.colors import color_stops, wheel_colors
+from llgpipe.plots.panels import Picture
+from llgpipe.plots.snapshots import field_picture, mesh_picture, needs_wheel
+from llgpipe.plots.studies import stored_section
 from llgpipe.storage.results import Run
 
 _FRAMES = 26
@@ -37,7 +38,8 @@ class Animation:
     height: float
     stills: list[Still]
     colors: list[tuple[int, int, int]]
-    """Of m_z from −1 to 1."""
+    """Of m_z from −1 to 1, or of the angle in the plane from 0 to 360°."""
+    has_wheel: bool
 
 
 def animate(study: StudyResults) -> Animation | None:
@@ -45,9 +47,10 @@ def animate(study: StudyResults) -> Animation | None:
     if not study.finished or len((run := study.runs[study.finished[-1]]).snapshot_times) < 2:
         return None
     stills, edges = list[Still](), None
+    wheel = needs_wheel(stored_section(run, index) for index in (0, -1))
     for index in _chosen(run):
-        cut = section(run.snapshot(index))
-        field = field_picture(cut, study.si, pixels=150_000)
+        cut = stored_section(run, index)
+        field = field_picture(cut, study.si, pixels=150_000, wheel=wheel)
         is_new = edges is None or not np.array_equal(edges, cut.edges)
         mesh = _webp(mesh_picture(cut, side=1400, weight=1.3)) if is_new else None
         edges, elements = cut.edges, f"{cut.elements:,} elements"
@@ -61,7 +64,15 @@ def animate(study: StudyResults) -> Animation | None:
         f"and {y} from {number_text(bottom)} to {number_text(top)}."
     )
     height = _WIDTH * (top - bottom) / (right - left)
-    return Animation(caption, _WIDTH, round(height, 2), stills, color_stops())
+    return Animation(
+        caption, _WIDTH, round(height, 2), stills, _wheel_stops() if wheel else color_stops(), wheel
+    )
+
+
+def _wheel_stops() -> list[tuple[int, int, int]]:
+    angles = np.linspace(0, 2 * np.pi, 13)
+    colors = wheel_colors(np.column_stack([np.cos(angles), np.sin(angles), 0 * angles]))
+    return [(r, g, b) for r, g, b, _ in colors.tolist()]
 
 
 def _chosen(run: Run) -> list[int]:

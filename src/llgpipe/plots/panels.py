@@ -4,13 +4,11 @@ import re
 from dataclasses import dataclass, field, replace
 from typing import Any, Literal, Self
 
-import matplotlib
 import numpy as np
 
 from llgpipe.analysis.text import Tex
+from llgpipe.analysis.units import Unit
 from llgpipe.plots.scales import CHARACTER_CM
-
-COLORMAP = "coolwarm"
 
 
 @dataclass(frozen=True)
@@ -22,6 +20,10 @@ class Curve:
     """A place in the palette; None for black."""
     style: Literal["points", "line", "open", "marked", "guide", "published"] = "points"
     """`open` and `marked` are `points` and `line` for curves that may lie on one another."""
+    error: Any = None
+    """That of y at each point. It is drawn as a band."""
+    is_directed: bool = False
+    """Whether arrows show the order of its points."""
 
 
 @dataclass(frozen=True)
@@ -37,6 +39,27 @@ class Plot:
     """What x = 0, 1, … stand for, if they are no numbers."""
     noise: float = 0
     """Smaller changes of y are drawn as none."""
+    least_span: float = 0
+    """That of a linear y axis, which would else magnify what lies below the accuracy."""
+
+    def in_units(self, x: Unit, y: Unit) -> Self:
+        """The same with its SI numbers in these units, which the labels then name."""
+        curves = [
+            replace(
+                curve,
+                x=np.asarray(curve.x, float) / x.size,
+                y=np.asarray(curve.y, float) / y.size,
+                error=None if curve.error is None else curve.error / y.size,
+            )
+            for curve in self.curves
+        ]
+        return replace(
+            self,
+            xlabel=x.label(self.xlabel),
+            ylabel=y.label(self.ylabel),
+            curves=curves,
+            least_span=self.least_span / y.size,
+        )
 
 
 @dataclass(frozen=True)
@@ -52,6 +75,8 @@ class Picture:
     """Rows (x, y, u, v) in the units of the axes."""
     bar: str = ""
     """What the colours show from −1 to 1."""
+    has_wheel: bool = False
+    """Whether they show the direction instead."""
 
 
 Panel = Plot | Picture
@@ -89,10 +114,10 @@ def text_cm(text: str) -> float:
     return CHARACTER_CM * len(re.sub(r"\\[a-z]+ ?", "#", re.sub(r"\\mathrm|[${}^_]", "", text)))
 
 
-def color_stops() -> list[tuple[int, int, int]]:
-    """The colours of a picture from −1 to 1, as red, green and blue."""
-    colors = matplotlib.colormaps[COLORMAP](np.linspace(0, 1, 17), bytes=True)
-    return [(r, g, b) for r, g, b, _ in colors.tolist()]
+def largest(curves: list[Curve], axis: str) -> float:
+    """The largest size of their values along `x` or `y`."""
+    values = np.concatenate([[0], *(np.asarray(getattr(curve, axis), float) for curve in curves)])
+    return float(np.nanmax(np.abs(values)))
 
 
 def guide(curve: Curve, rate: float, label: str = "", color: int | None = None) -> list[Curve]:

@@ -10,14 +10,28 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.cm import ScalarMappable
 from matplotlib.colors import Normalize
+from matplotlib.offsetbox import AnnotationBbox, OffsetImage
 from PIL import Image
 
 from llgpipe.analysis.text import to_matplotlib
-from llgpipe.plots.layout import BAR_CM, BAR_GAP_CM, Frame, Page
-from llgpipe.plots.panels import COLORMAP, Curve, Picture, Plot
+from llgpipe.limits import STEPS
+from llgpipe.plots.colors import COLORMAP, wheel_key
+from llgpipe.plots.layout import (
+    BAR_CM,
+    BAR_GAP_CM,
+    WHEEL_CM,
+    Frame,
+    Page,
+    arrowheads,
+    axis_scale,
+    band,
+    visible,
+)
+from llgpipe.plots.panels import Curve, Picture, Plot
 
 # Okabe and Ito's palette, which readers with a colour vision deficiency can tell apart.
 _COLORS = ("#D55E00", "#0072B2", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#555555")
+BAND_OPACITY = 0.25
 _MARKERS = "os^Dv"
 _DASHES = ("-", "--", "-.")
 _STYLE: Any = {
@@ -54,8 +68,7 @@ def _draw_frame(canvas: matplotlib.figure.Figure, page: Page, frame: Frame) -> N
 
     axes, panel = add_axes(frame.left, frame.width), frame.panel
     if isinstance(panel, Plot):
-        draw_curves(axes, panel, to_matplotlib)
-        axes.grid(color="#dddddd", linewidth=0.6)
+        _draw_plot(axes, panel)
     else:
         _draw_picture(axes, panel)
     for name, axis, scale in (("x", axes.xaxis, frame.x), ("y", axes.yaxis, frame.y)):
@@ -70,7 +83,9 @@ def _draw_frame(canvas: matplotlib.figure.Figure, page: Page, frame: Frame) -> N
     # Left to itself, Matplotlib measures every tick label to place these.
     axes.xaxis.set_label_coords(0.5, -0.62 / frame.height)
     axes.yaxis.set_label_coords(-(frame.y.label_cm + 0.38) / frame.width, 0.5)
-    if frame.has_bar and isinstance(panel, Picture):
+    if frame.has_key and isinstance(panel, Picture) and panel.has_wheel:
+        draw_wheel(axes)
+    elif frame.has_key and isinstance(panel, Picture):
         bar = add_axes(frame.left + frame.width + BAR_GAP_CM, BAR_CM)
         colors = ScalarMappable(Normalize(-1, 1), COLORMAP)
         canvas.colorbar(colors, cax=bar, ticks=[-1, 0, 1]).set_label(panel.bar, labelpad=0)
@@ -90,6 +105,39 @@ def _draw_frame(canvas: matplotlib.figure.Figure, page: Page, frame: Frame) -> N
             handletextpad=0.5,
             labelspacing=0.35,
         )
+
+
+def new_axes(height: float) -> Axes:
+    """In a figure of pyplot that is this many inches high, which a notebook or `show` displays."""
+    from matplotlib import pyplot
+
+    return pyplot.figure(figsize=(5.6, height), layout="compressed").add_subplot()
+
+
+def draw_alone(axes: Axes, plot: Plot) -> None:
+    """A plot with linear scales on a user's axes. Matplotlib sets the ticks, to allow zooming."""
+    plot = visible(plot, most=STEPS)
+    _draw_plot(axes, plot)
+    scale = axis_scale(plot, "y")
+    xlabel, ylabel = to_matplotlib(plot.xlabel), to_matplotlib(plot.ylabel)
+    axes.set(xlabel=xlabel, ylabel=ylabel)
+    # Curves that the axes held before stay in view.
+    axes.update_datalim([(0, scale.low), (0, scale.high)], updatex=False)
+    axes.autoscale_view()
+    if any(curve.label for curve in plot.curves):
+        axes.legend()
+
+
+def _draw_plot(axes: Axes, plot: Plot) -> None:
+    draw_curves(axes, plot, to_matplotlib)
+    axes.grid(color="#dddddd", linewidth=0.6)
+    for number, curve in enumerate(plot.curves):
+        color = color_of(curve)
+        if curve.error is not None:
+            axes.fill(*band(curve, plot.ylog), color=color, alpha=BAND_OPACITY, lw=0, zorder=1.8)
+        for x, y, u, v in arrowheads(plot, number) if curve.is_directed else ():
+            head = {"arrowstyle": "-|>", "color": color, "shrinkA": 0, "shrinkB": 0}
+            axes.annotate("", (x + u, y + v), (x, y), arrowprops=head)
 
 
 def draw_curves(axes: Axes, plot: Plot, text: Callable[[str], str]) -> None:
@@ -112,9 +160,12 @@ def _staggered(curve: Curve, log: bool, phase: float) -> list[int]:
     return sorted({int(np.abs(way - place).argmin()) for place in wanted})
 
 
+def color_of(curve: Curve) -> str:
+    return "#000000" if curve.color is None else _COLORS[curve.color % len(_COLORS)]
+
+
 def _look(curve: Curve) -> dict[str, Any]:
-    number = curve.color or 0
-    color = "black" if curve.color is None else _COLORS[number % len(_COLORS)]
+    number, color = curve.color or 0, color_of(curve)
     dashes = _DASHES[number // len(_COLORS) % len(_DASHES)]
     # Dashes and open markers of other shapes let an equal curve below shine through.
     open_marks = {
@@ -145,6 +196,30 @@ def _look(curve: Curve) -> dict[str, Any]:
 def _draw_picture(axes: Axes, picture: Picture) -> None:
     axes.imshow(picture.pixels, extent=picture.extent, aspect="auto")
     axes.set_title(to_matplotlib(picture.title))
-    if len(picture.arrows):
-        arrows: dict[str, Any] = {"angles": "xy", "scale_units": "xy", "units": "inches"}
-        axes.quiver(*picture.arrows.T, scale=1, width=0.008, **arrows)
+    draw_arrows(axes, picture.arrows)
+
+
+def draw_arrows(axes: Axes, arrows: np.ndarray) -> None:
+    """Rows (x, y, u, v) in the units of the axes."""
+    if len(arrows):
+        axes.quiver(*arrows.T, angles="xy", scale_units="xy", scale=1, units="inches", width=0.008)
+
+
+def draw_wheel(axes: Axes) -> None:
+    """The key to the colours of directions, to the right of the axes."""
+    key, points_per_cm = wheel_key(), 72 / 2.54
+    ring = OffsetImage(key, zoom=WHEEL_CM * points_per_cm / len(key))
+    centre = (BAR_GAP_CM + WHEEL_CM / 2) * points_per_cm, 0
+    place: dict[str, Any] = {"xycoords": "axes fraction", "annotation_clip": False}
+    box = AnnotationBbox(ring, (1, 0.5), centre, boxcoords="offset points", frameon=False, **place)
+    axes.add_artist(box)
+    axes.annotate(
+        "$m$",
+        (1, 0.5),
+        centre,
+        textcoords="offset points",
+        ha="center",
+        va="center",
+        fontsize=8,
+        **place,
+    )

@@ -25,13 +25,15 @@ class Section:
     edges: np.ndarray
     """Of the elements, of shape (k, 2, 2)."""
     elements: int
+    title: str = ""
+    """What the state is called, if not by its time."""
 
     @property
     def axes(self) -> list[int]:
         return [axis for axis in range(3) if axis != self.normal]
 
 
-def section(snapshot: Snapshot, normal: int = 2) -> Section:
+def section(snapshot: Snapshot, normal: int = 2, title: str = "") -> Section:
     """A body is cut through its middle, across the axis `normal`."""
     vertices, cells, subcells = snapshot.vertices, snapshot.cells, snapshot.subcells
     axes, level = [axis for axis in range(3) if axis != normal], None
@@ -44,7 +46,7 @@ def section(snapshot: Snapshot, normal: int = 2) -> Section:
         _, distinct = np.unique(sides @ np.array([len(vertices), 1]), return_index=True)
         edges = vertices[sides[distinct]]
     else:
-        level = _middle(vertices[cells, normal])
+        level = middle(vertices[cells, normal])
         polygons = _cut(nodal, subcells, normal, level)
         corners = polygons[:, [0, 1, 2, 0, 2, 3]].reshape(-1, 3, nodal.shape[1])
         outlines = _cut(vertices, cells, normal, level)[..., axes]
@@ -52,10 +54,10 @@ def section(snapshot: Snapshot, normal: int = 2) -> Section:
     (left, bottom), (right, top) = vertices[:, axes].min(axis=0), vertices[:, axes].max(axis=0)
     extent = float(left), float(right), float(bottom), float(top)
     triangles, m = corners[..., axes], corners[..., -3:]
-    return Section(snapshot.t, normal, level, extent, triangles, m, edges, len(cells))
+    return Section(snapshot.t, normal, level, extent, triangles, m, edges, len(cells), title)
 
 
-def _middle(heights: np.ndarray) -> float:
+def middle(heights: np.ndarray) -> float:
     """Halfway up, unless that lies between two bodies."""
     low, high = heights.min(), heights.max()
     middle = (low + high) / 2 if abs(low + high) > 1e-9 * (high - low) else 0.0

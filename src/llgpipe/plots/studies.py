@@ -5,12 +5,25 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
-from llgpipe.analysis import columns, traces
+from llgpipe.analysis import columns
 from llgpipe.analysis.study import StudyResults, groups
 from llgpipe.analysis.text import Tex, joined
-from llgpipe.plots.panels import Curve, Figure, Panel, Plot, guide, in_rows, no_figure, text_cm
-from llgpipe.plots.sections import section
-from llgpipe.plots.snapshots import field_picture, mesh_picture
+from llgpipe.fields.instant import Instant
+from llgpipe.plots.histories import MEANS, errors_of, least_span, run_curve, span_for
+from llgpipe.plots.labels import axis_label, legend_symbol, state_title
+from llgpipe.plots.panels import (
+    Curve,
+    Figure,
+    Panel,
+    Plot,
+    guide,
+    in_rows,
+    largest,
+    no_figure,
+    text_cm,
+)
+from llgpipe.plots.sections import Section, section
+from llgpipe.plots.snapshots import field_picture, mesh_picture, needs_wheel
 from llgpipe.storage.results import Run
 from llgpipe.study.schema import Figure as Spec
 
@@ -22,6 +35,8 @@ def study_figure(studies: list[StudyResults], spec: Spec) -> Figure:
     """The figure that `spec` declares for the first study."""
     plots = [_plot(studies, spec, y) for y in spec.y]
     caption = f"{', '.join(s.name for s in studies)}: {', '.join(spec.y)} against {spec.x}."
+    if any(curve.error is not None for plot in plots for curve in plot.curves):
+        caption += " Bands show the measured errors."
     if spec.x in columns.ABSCISSAE and any(len(study.finished) > _HISTORIES for study in studies):
         caption += f" Shown are {_HISTORIES} runs of a study at most, spread over its sweep."
     if set(spec.y) & set(columns.DISTANCES) and spec.x in columns.RESOLUTION:
@@ -35,26 +50,34 @@ def in_units(
     study: StudyResults, x: str, y: str, curves: list[Curve], xlog: bool = False, ylog: bool = False
 ) -> Plot:
     """A plot of two columns, with their names and with units that suit the curves."""
-    xunit, yunit = (
-        study.unit(name, [_largest(getattr(curve, axis)) for curve in curves])
-        for axis, name in (("x", x), ("y", y))
-    )
-    scaled = [
-        replace(c, x=np.asarray(c.x, float) / xunit.size, y=np.asarray(c.y, float) / yunit.size)
-        for c in curves
-    ]
-    labels = xunit.label(columns.label(x)), yunit.label(columns.label(y))
-    is_of_m = y.removesuffix("_final").removeprefix("probe_") in ("mx", "my", "mz", "m_parallel")
-    return Plot(*labels, scaled, xlog, ylog, noise=1e-9 * is_of_m)
+    xunit, yunit = study.unit(x, [largest(curves, "x")]), study.unit(y, [largest(curves, "y")])
+    is_of_m = y.removesuffix("_final").removeprefix("probe_") in (*MEANS, "m_parallel")
+    plot = Plot(axis_label(x), axis_label(y), curves, xlog, ylog, noise=1e-9 * is_of_m)
+    return replace(plot, least_span=_least_span(study, x, y, curves)).in_units(xunit, yunit)
 
 
-def _largest(values: object) -> float:
-    return float(np.nanmax(np.abs(np.asarray(values, float)), initial=0))
+def _least_span(study: StudyResults, x: str, y: str, curves: list[Curve]) -> float:
+    """The shortest y axis that does not magnify errors. A convergence study shows them."""
+    if not (study.si and study.finished):
+        return 0
+    runs = [study.runs[row] for row in shown_rows(study.finished)]
+    if x in columns.ABSCISSAE:
+        return max(least_span(run, x, y) for run in runs)
+    if x and not x.startswith("problem") and x not in columns.LINE:
+        return 0
+    if y.removesuffix("_final") in (*MEANS, "topological_charge"):
+        return max(span_for(run.case, 1) for run in runs)
+    is_relative = y.startswith("energy") or y == "coercive_field"
+    return max(span_for(run.case, largest(curves, "y")) for run in runs) if is_relative else 0
 
 
 def legend_entry(study: StudyResults, row: int, keys: list[str] | None = None) -> str:
     """The swept values, or else the row, if they would not fit on a line."""
-    text = study.describe(row, keys, symbols=True)
+    parts = []
+    for key in study.varied if keys is None else keys:
+        value = study.swept_text(key, study.table[key].tolist()[row])
+        parts += [", ", legend_symbol(key, study.keys), f" = {value or 'none'}"]
+    text = joined(*parts[1:])
     return text if text_cm(text) < _LEGEND_CM else f"as in row {row + 1} of the table"
 
 
@@ -89,8 +112,8 @@ def _plot(studies: list[StudyResults], spec: Spec, y: str) -> Plot:
         return plot
     if text_cm("".join(names)) + 0.3 * len(names) > 5.5:
         numbers = [str(i + 1) for i in range(len(names))]
-        return replace(plot, xlabel=f"value of {columns.symbol(x, [])}, by number", names=numbers)
-    return replace(plot, xlabel=studies[0].unit(x).label(columns.label(x)), names=names)
+        return replace(plot, xlabel=joined(axis_label(x), ", by number"), names=numbers)
+    return replace(plot, xlabel=studies[0].unit(x).label(axis_label(x)), names=names)
 
 
 def _sweeps(
@@ -110,7 +133,7 @@ def _sweeps(
             texts = [study.swept_text(x, v, with_unit=False) or "none" for v in part[x].tolist()]
             names += [text for text in dict.fromkeys(texts) if text not in names]
             abscissa = [names.index(text) for text in texts]
-        curves.append(Curve(abscissa, part[y], label, color, "open"))
+        curves.append(Curve(abscissa, part[y], label, color, "open", errors_of(part, y)))
     return curves
 
 
@@ -124,14 +147,11 @@ def _histories(study: StudyResults, keys: list[str], x: str, y: str) -> list[Cur
     curves = []
     for color, (_, part) in enumerate(groups(study.table.loc[shown_rows(study.finished)], keys)):
         for row in part.index:
-            rows = traces.in_time(study.runs[row]) if x == "t" else traces.loop(study.runs[row])
-            if study.si and x == "t" and y.startswith(("energy", "B", "max_torque")):
-                # The row at which a stage starts has the field of the stage before.
-                rows = rows[rows["tau"].notna()]
             label = legend_entry(study, row, keys) if row == part.index[0] else ""
             if y == "m_parallel" and len(part) == 1:
                 label = _listed(label, _coercivity(study, row))
-            curves.append(Curve(rows[x], rows[y], label, color, "marked"))
+            curve = run_curve(study.runs[row], x, y)
+            curves.append(replace(curve, label=label, color=color, style="marked"))
     return curves
 
 
@@ -164,28 +184,39 @@ def snapshot_figure(study: StudyResults) -> Figure:
     if not study.finished or not (run := study.runs[study.finished[-1]]).snapshot_times:
         return no_figure(f"{study.name}: the snapshots.")
     name = _listed(study.name, study.describe(study.finished[-1]))
-    last = run.snapshot(-1)
-    if last.vertices.shape[1] == 2:
-        caption = f"{name}: m_z as colour with (m_x, m_y) as arrows, and the mesh."
-        return Figure(caption, _film_rows(run, study.si))
-    rows: list[list[Panel]] = []
-    for cut in (section(last, normal) for normal in (2, 1, 0)):
-        rows.append([mesh_picture(cut, study.si, 1600, 2), field_picture(cut, study.si)])
-    caption = (
-        f"{name}: slices through the middle of the mesh and of the last snapshot. "
-        "Colour is the part of m across the slice, and arrows are the part in it."
-    )
-    return Figure(caption, rows)
+    last = Instant.of_run(run, -1)
+    if last.snapshot.vertices.shape[1] == 2:
+        count = len(run.snapshot_times)
+        cuts = [stored_section(run, i) for i in sorted({0, count // 2, count - 1})]
+        wheel = needs_wheel(cuts)
+        rows = _film_rows(cuts, study.si, wheel)
+        caption = f"{name}: m and the mesh."
+    else:
+        cuts = [section(last.snapshot, normal, state_title(last)) for normal in (2, 1, 0)]
+        wheel = needs_wheel(cuts)
+        rows = [
+            [mesh_picture(cut, study.si, 1600, 2), field_picture(cut, study.si, wheel=wheel)]
+            for cut in cuts
+        ]
+        caption = f"{name}: slices through the middle of the mesh and of the last snapshot."
+    colors = "the part across"
+    if wheel:
+        colors = "its direction, with white for m towards the third axis and black against it"
+    return Figure(f"{caption} Arrows are the part of m in the plane, and colour is {colors}.", rows)
 
 
-def _film_rows(run: Run, si: bool) -> list[list[Panel]]:
-    count = len(run.snapshot_times)
-    cuts = [section(run.snapshot(i)) for i in sorted({0, count // 2, count - 1})]
+def stored_section(run: Run, index: int) -> Section:
+    """A snapshot under its title."""
+    instant = Instant.of_run(run, index)
+    return section(instant.snapshot, title=state_title(instant))
+
+
+def _film_rows(cuts: list[Section], si: bool, wheel: bool) -> list[list[Panel]]:
     left, right, bottom, top = cuts[0].extent
-    fields: list[Panel] = [field_picture(cut, si) for cut in cuts]
+    fields: list[Panel] = [field_picture(cut, si, wheel=wheel) for cut in cuts]
     is_wide = right - left > 2 * (top - bottom)
     meshes: list[Panel] = [mesh_picture(cut, si, 1600, 2 if is_wide else 3) for cut in cuts]
-    if is_wide or count == 1:
+    if is_wide or len(cuts) == 1:
         return [[mesh, field] for mesh, field in zip(meshes, fields, strict=True)]
     return [fields, meshes]
 

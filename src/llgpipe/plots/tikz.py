@@ -7,19 +7,22 @@ placeholders, and the axes and pictures are written directly for pgfplots.
 
 import io
 import re
+from collections.abc import Iterator
 from dataclasses import replace
 from pathlib import Path
 
 import matplot2tikz
 import matplotlib.figure
 import numpy as np
+from matplotlib.colors import to_rgb
 from PIL import Image
 
 from llgpipe.analysis.text import to_tex
-from llgpipe.plots.layout import BAR_CM, BAR_GAP_CM, Frame, Page
-from llgpipe.plots.panels import Picture, Plot, color_stops
+from llgpipe.plots.colors import color_stops, wheel_key
+from llgpipe.plots.layout import BAR_CM, BAR_GAP_CM, WHEEL_CM, Frame, Page, arrowheads, band
+from llgpipe.plots.panels import Curve, Picture, Plot
 from llgpipe.plots.pdflatex import PREAMBLE
-from llgpipe.plots.render import draw_curves
+from llgpipe.plots.render import BAND_OPACITY, color_of, draw_curves
 from llgpipe.plots.scales import Scale
 from llgpipe.storage.files import replacing, write_text
 
@@ -37,8 +40,7 @@ def write_tikz(page: Page, path: Path, caption: str = "") -> None:
                 colors, options, body = _plot(frame, frame.panel)
             else:
                 image = f"graphics/{path.stem}-{i + 1}-{j + 1}.png"
-                with replacing(path.parent / image) as scratch:
-                    Image.fromarray(frame.panel.pixels).save(scratch, "PNG")
+                _write_image(path.parent / image, frame.panel.pixels)
                 colors, (options, body) = [], _picture(frame, frame.panel, image)
             parts += colors
             for name, scale in (("x", frame.x), ("y", frame.y)):
@@ -46,11 +48,20 @@ def write_tikz(page: Page, path: Path, caption: str = "") -> None:
                     parts.append(f"% The numbers below count {name} from {origin!r}.")
             options = _axis(frame) + options
             parts += [r"\begin{axis}[", ",\n".join(options), "]", body, r"\end{axis}"]
+            if frame.has_key and isinstance(frame.panel, Picture) and frame.panel.has_wheel:
+                image = f"graphics/{path.stem}-wheel.png"
+                _write_image(path.parent / image, wheel_key())
+                parts.append(_wheel(frame, image))
     head = [f"% {to_tex(caption)}", f"% Needs in the preamble: {PREAMBLE}"]
-    if any(isinstance(row[0].panel, Picture) for row in page.rows):
+    if any("Stealth" in part for part in parts):
         head.append(r"\usetikzlibrary{arrows.meta}%")
     lines = [*head, rf"\begin{{tikzpicture}}[{_FONT}]", *parts, r"\end{tikzpicture}", ""]
     write_text(path, "\n".join(lines))
+
+
+def _write_image(path: Path, pixels: np.ndarray) -> None:
+    with replacing(path) as scratch:
+        Image.fromarray(pixels).save(scratch, "PNG")
 
 
 def _origin(scale: Scale) -> float:
@@ -120,7 +131,40 @@ def _plot(frame: Frame, plot: Plot) -> tuple[list[str], list[str], str]:
     )
     head, _, body = code.rpartition(r"\end{axis}")[0].partition("\n]\n")
     body = re.sub(r"TEXT(\d+)END", lambda match: texts[int(match[1])], body).strip()
-    return re.findall(r"\\definecolor.*", head), options, body
+    lines = [*_bands(frame, plot), body, *_arrowheads(frame, plot)]
+    return re.findall(r"\\definecolor.*", head), options, "\n".join(lines)
+
+
+def _bands(frame: Frame, plot: Plot) -> Iterator[str]:
+    for curve in plot.curves:
+        if curve.error is not None:
+            outline = np.column_stack(band(curve, plot.ylog)) - (_origin(frame.x), _origin(frame.y))
+            style = f"draw=none, fill={_color(curve)}, fill opacity={BAND_OPACITY}, forget plot"
+            yield f"\\addplot [{style}] table {{%\n{_table(outline, '%.8g')}}} -- cycle;"
+
+
+def _arrowheads(frame: Frame, plot: Plot) -> Iterator[str]:
+    for number, curve in enumerate(plot.curves):
+        for x, y, u, v in arrowheads(plot, number) if curve.is_directed else ():
+            x, y = x - _origin(frame.x), y - _origin(frame.y)
+            step = f"(axis cs:{x:.8g},{y:.8g}) -- (axis cs:{x + u:.8g},{y + v:.8g})"
+            yield f"\\draw [color={_color(curve)}, -{{Stealth[length=5pt]}}] {step};"
+
+
+def _color(curve: Curve) -> str:
+    return "{{rgb,1:red,{:.3f};green,{:.3f};blue,{:.3f}}}".format(*to_rgb(color_of(curve)))
+
+
+def _table(rows: np.ndarray, style: str, header: str = "") -> str:
+    table = io.StringIO()
+    np.savetxt(table, rows, style, header=header, comments="")
+    return table.getvalue()
+
+
+def _wheel(frame: Frame, image: str) -> str:
+    x, y = frame.left + frame.width + BAR_GAP_CM + WHEEL_CM / 2, -frame.top - frame.height / 2
+    ring = f"\\includegraphics[width={WHEEL_CM}cm]{{{image}}}"
+    return f"\\path ({x:.2f}cm,{y:.2f}cm) node[inner sep=0pt] {{{ring}}} node {{$m$}};"
 
 
 def _picture(frame: Frame, picture: Picture, image: str) -> tuple[list[str], str]:
@@ -129,7 +173,7 @@ def _picture(frame: Frame, picture: Picture, image: str) -> tuple[list[str], str
     limits = "xmin={:.8g}, xmax={:.8g}, ymin={:.8g}, ymax={:.8g}".format(*extent)
     options = [f"axis on top, title={{{to_tex(picture.title)}}}, title style={{yshift=-2mm}}"]
     lines = [f"\\addplot graphics [{limits}] {{{image}}};"]
-    if frame.has_bar:
+    if frame.has_key and picture.bar:
         stops = " ".join(f"rgb255=({r},{g},{b})" for r, g, b in color_stops())
         options += [
             f"colormap={{m}}{{{stops}}}",
@@ -139,8 +183,7 @@ def _picture(frame: Frame, picture: Picture, image: str) -> tuple[list[str], str
             "ylabel style={yshift=2mm}}",
         ]
     if len(picture.arrows):
-        table = io.StringIO()
-        np.savetxt(table, picture.arrows - (x, y, 0, 0), "%.5g", header="x y u v", comments="")
+        table = _table(picture.arrows - (x, y, 0, 0), "%.5g", "x y u v")
         style = "black, thin, -{Stealth[length=2.2pt]}, quiver={u=\\thisrow{u}, v=\\thisrow{v}}"
-        lines.append(f"\\addplot [{style}] table {{%\n{table.getvalue()}}};")
+        lines.append(f"\\addplot [{style}] table {{%\n{table}}};")
     return options, "\n".join(lines)
