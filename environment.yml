@@ -29,3 +29,4 @@ dependencies:
       - sympy==1.14.0
       - threadpoolctl==3.8.0
       - tqdm==4.70.2
+      - xarray==2026.9.0

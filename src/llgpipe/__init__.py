@@ -11,12 +11,14 @@ from llgpipe.errors import InputError, RunError
 if TYPE_CHECKING:
     from llgpipe.api import run, simulate
     from llgpipe.case.schema import Case
+    from llgpipe.fields.field import Field
     from llgpipe.loading.cases import load_case
     from llgpipe.records import Record, Snapshot, State
     from llgpipe.storage.results import Run, load_run
 
 __all__ = [
     "Case",
+    "Field",
     "InputError",
     "Record",
     "Run",
@@ -32,6 +34,7 @@ __all__ = [
 # Loaded on first use, so that the job graph and the figures do not import NGSolve.
 _HOMES = {
     "Case": "case.schema",
+    "Field": "fields.field",
     "load_case": "loading.cases",
     "Record": "records",
     "Snapshot": "records",

@@ -1,11 +1,18 @@
 """Run a case from Python."""
 
+import atexit
+import dataclasses
+import logging
 import os
+import shutil
+import tempfile
 from collections.abc import Callable, Iterable, Iterator, Mapping
 from pathlib import Path
 from typing import Any
 
 from llgpipe.case.schema import Case
+from llgpipe.fields.field import Field
+from llgpipe.fields.instant import Instant
 from llgpipe.loading.cases import load_case
 from llgpipe.loading.origins import naming_origins
 from llgpipe.records import State
@@ -14,6 +21,7 @@ from llgpipe.storage.results import Run, load_run
 from llgpipe.study.schema import CHECKPOINT_SECONDS
 
 CaseSource = Case | Mapping[str, Any] | str | os.PathLike[str]
+_log = logging.getLogger("llgpipe")
 
 
 def simulate(case: CaseSource) -> Iterator[State]:
@@ -27,16 +35,39 @@ def simulate(case: CaseSource) -> Iterator[State]:
 def _states(simulation: Iterable[State], case: Case) -> Iterator[State]:
     with naming_origins(case):
         for state in simulation:
-            yield state_with_origins(state, case)
+            yield _with_fields(state_with_origins(state, case), case)
+
+
+def _with_fields(state: State, case: Case) -> State:
+    return dataclasses.replace(
+        state, _field=lambda name: Field(Instant.of_state(case, state), name)
+    )
 
 
 def run(
     case: CaseSource,
-    out: str | os.PathLike[str],
+    out: str | os.PathLike[str] | None = None,
     *,
     checkpoint_seconds: float = CHECKPOINT_SECONDS,
     progress: Callable[[State], None] | None = None,
 ) -> Run:
-    """Compute the case into the folder `out`, or resume it there, as `llgpipe run` does."""
-    run_case(load_case(case), Path(out), checkpoint_seconds, progress)
-    return load_run(out)
+    """Compute the case into the folder `out`, or resume it there, as `llgpipe run` does.
+
+    Without `out`, the folder is a temporary one that goes when Python ends.
+    """
+    checked = load_case(case)
+    folder = _temporary_folder() if out is None else Path(out)
+    if progress:
+        run_case(checked, folder, checkpoint_seconds, lambda s: progress(_with_fields(s, checked)))
+    else:
+        run_case(checked, folder, checkpoint_seconds)
+    finished = load_run(folder)
+    for warning in finished.summary["warnings"]:
+        _log.warning("warning: %s", warning)
+    return finished
+
+
+def _temporary_folder() -> Path:
+    folder = tempfile.mkdtemp(prefix="llgpipe-")
+    atexit.register(shutil.rmtree, folder, ignore_errors=True)
+    return Path(folder)

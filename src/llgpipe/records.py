@@ -2,8 +2,12 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass, field
+from typing import TYPE_CHECKING
 
 import numpy as np
+
+if TYPE_CHECKING:
+    from llgpipe.fields.field import Field
 
 
 @dataclass(frozen=True)
@@ -73,6 +77,7 @@ class State:
     """Reasons to distrust the run so far."""
     samples: tuple[Record, ...] = ()
     """The rows at the multiples of `output.every` that fall into this step."""
+    _field: "Callable[[str], Field] | None" = field(default=None, repr=False, compare=False)
 
     @property
     def t(self) -> float:
@@ -81,3 +86,8 @@ class State:
     def solution(self) -> Snapshot:
         """The magnetization and the mesh at time t."""
         return self._draw()
+
+    def field(self, name: str = "m") -> "Field":
+        """`m`, `B_eff`, `B_stray` or `energy_density` at time t."""
+        assert self._field
+        return self._field(name)

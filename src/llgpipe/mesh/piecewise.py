@@ -62,18 +62,24 @@ class Piecewise:
         """The bounding box, of shape (d, 2)."""
         return np.column_stack([self.mesh.points.min(axis=0), self.mesh.points.max(axis=0)])
 
+    def mean(self) -> np.ndarray:
+        """That of each component over the mesh."""
+        xi, weights = gauss_rule(self.mesh, self.degree + 1)
+        in_cells = self.shapes(xi, gradient=False)[0] @ weights @ self.values[:, self.nodes]
+        return in_cells @ self.volumes / self.volumes.sum()
+
     def in_cells(self, cells: np.ndarray, xi: np.ndarray, gradient: bool = True) -> np.ndarray:
         """The value and then each ∂/∂x_j at one ξ (d, n) per cell, of shape (1 + d, 3, n)."""
         out = np.empty((1 + gradient * len(xi), len(self.values), len(cells)))
         step = _CHUNK_ENTRIES // len(self.nodes)
         for part in (slice(i, i + step) for i in range(0, len(cells), step)):
             local = self.values.take(self.nodes.take(cells[part], axis=1), axis=1)
-            out[..., part] = np.einsum("akn,ckn->acn", self._shapes(xi[:, part], gradient), local)
+            out[..., part] = np.einsum("akn,ckn->acn", self.shapes(xi[:, part], gradient), local)
         if gradient:
             out[1:] = np.einsum("ajn,acn->jcn", self.locator.inverse.take(cells, axis=2), out[1:])
         return out
 
-    def _shapes(self, xi: np.ndarray, gradient: bool = True) -> np.ndarray:
+    def shapes(self, xi: np.ndarray, gradient: bool = True) -> np.ndarray:
         """The shape functions and then their derivatives by ξ, of shape (1 + d, k, n).
 
         Each is a product of polynomials in one coordinate, which is barycentric on a simplex.
@@ -130,8 +136,8 @@ def _squares(own: Piecewise, other: Piecewise, margin: float) -> Iterator[np.nda
     ample = max(exact + 1, min(40, int((_AMPLE_POINTS / len(own.volumes)) ** (1 / d))))
     finer = own.volumes[candidates] < margin * other.volumes[hosts]
     for chosen, is_nested in ((nested & finer, True), (~nested, False)):
-        xi, weights = _gauss(own.mesh, exact if is_nested else ample)
-        shapes = own._shapes(xi).swapaxes(1, 2)[:, None]
+        xi, weights = gauss_rule(own.mesh, exact if is_nested else ample)
+        shapes = own.shapes(xi).swapaxes(1, 2)[:, None]
         index, step = np.flatnonzero(chosen), max(1, _CHUNK_ENTRIES // 10 // len(weights))
         for part in (index[i : i + step] for i in range(0, len(index), step)):
             cells = candidates[part]
@@ -154,7 +160,7 @@ def _squares(own: Piecewise, other: Piecewise, margin: float) -> Iterator[np.nda
             yield np.array([sums[0], sums[1:].sum()])
 
 
-def _gauss(mesh: Mesh, count: int) -> tuple[np.ndarray, np.ndarray]:
+def gauss_rule(mesh: Mesh, count: int) -> tuple[np.ndarray, np.ndarray]:
     """Points (d, countᵈ) of the reference cell with weights of sum 1, exact to 2 count − 1."""
     d = mesh.dimension
     powers = [d - 1 - axis if mesh.is_simplicial else 0 for axis in range(d)]

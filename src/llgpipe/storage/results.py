@@ -4,7 +4,7 @@ import io
 import os
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import pandas as pd
 
@@ -16,10 +16,15 @@ from llgpipe.storage.final import read_timed_final
 from llgpipe.storage.folder import HISTORY, SAMPLES, SUMMARY, read_summary, stored_case
 from llgpipe.storage.history import COLUMNS
 
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
 
-@dataclass(frozen=True, eq=False)
+    from llgpipe.fields.field import Field
+
+
+@dataclass(frozen=True, eq=False, repr=False)
 class Run:
-    """A stored run."""
+    """A stored run. Its fields and plots load their code when they are first used."""
 
     folder: Path
     case: Case
@@ -47,6 +52,33 @@ class Run:
                 f"there is no snapshot {index}: this run has {count}, as output.snapshots asks"
             )
         return snapshots.read_snapshot(self.folder, index)
+
+    def field(self, name: str = "m", snapshot: int | None = None) -> "Field":
+        """`m`, `B_eff`, `B_stray` or `energy_density`, in the last state or in a snapshot."""
+        from llgpipe.fields.field import Field
+        from llgpipe.fields.instant import Instant
+
+        return Field(Instant.of_run(self, snapshot), name)
+
+    def plot(self, *columns: str, x: str | None = None, ax: "Axes | None" = None) -> "Axes":
+        """Draw columns of the history against `x`, which is "t" or "B", and return the axes.
+
+        By default that is the loop of a sweep, or else ⟨m⟩ in time. A mere relaxation shows m.
+        """
+        from llgpipe.plots.runs import draw_run, has_curves
+
+        if columns or x or has_curves(self):
+            return draw_run(ax, self, columns, x)
+        return self.field("m").plot(ax=ax)
+
+    def __repr__(self) -> str:
+        state = "finished" if self.summary else "not finished"
+        return f"<Run in {self.folder}: {len(self.history) - 1:,} steps, {state}>"
+
+    def _repr_html_(self) -> str:
+        from llgpipe.notebook import run_html
+
+        return run_html(self)
 
 
 def load_run(folder: str | os.PathLike[str], *, partial: bool = False) -> Run:
