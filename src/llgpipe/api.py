@@ -19,6 +19,7 @@ from llgpipe.records import State
 from llgpipe.runner import announce_cost, run_case, simulation_of, state_with_origins
 from llgpipe.storage.results import Run, load_run
 from llgpipe.study.schema import CHECKPOINT_SECONDS
+from llgpipe.verification.stored import verify_run
 
 CaseSource = Case | Mapping[str, Any] | str | os.PathLike[str]
 _log = logging.getLogger("llgpipe")
@@ -61,6 +62,8 @@ def run(
         run_case(checked, folder, checkpoint_seconds, lambda s: progress(_with_fields(s, checked)))
     else:
         run_case(checked, folder, checkpoint_seconds)
+    if checked.verify:
+        verify_run(checked, folder, checkpoint_seconds)
     finished = load_run(folder)
     for warning in finished.summary["warnings"]:
         _log.warning("warning: %s", warning)

@@ -69,6 +69,11 @@ def parser() -> argparse.ArgumentParser:
     run.add_argument("--out", type=Path, required=True, metavar="DIR", help="the run folder")
     run.add_argument("--threads", type=int, metavar="N", help="in place of the case's threads")
     run.add_argument(
+        "--verify",
+        action="store_true",
+        help="measure the errors by a companion run, also of a run that has finished",
+    )
+    run.add_argument(
         "--checkpoint-seconds", type=_seconds, metavar="S", help="between checkpoints (60)"
     )
     run.set_defaults(action=_run)
@@ -158,6 +163,8 @@ def _run(arguments: argparse.Namespace) -> None:
 
     interval = arguments.checkpoint_seconds
     case = _with_threads(load_case(arguments.case), arguments.threads)
+    if arguments.verify:
+        case = case.model_copy(update={"verify": True})
     with located(file=arguments.case):
         _simulate(case, arguments.out, CHECKPOINT_SECONDS if interval is None else interval, False)
 
@@ -175,6 +182,12 @@ def _simulate(case: "Case", folder: Path, checkpoint_seconds: float, wait: bool)
         _log.warning("warning: %s", warning)
     with progress_display(case.problem.final_time) as progress:
         summary = run_case(case, folder, checkpoint_seconds, progress, wait)
+    if case.verify:
+        from llgpipe.verification.stored import verify_run
+
+        with progress_display(case.problem.final_time) as progress:
+            summary = verify_run(case, folder, checkpoint_seconds, progress, wait)
+    errors = summary.get("errors", {})
     for key in (
         "steps",
         "max_dofs",
@@ -182,9 +195,11 @@ def _simulate(case: "Case", folder: Path, checkpoint_seconds: float, wait: bool)
         "error_final",
         "normalization_error",
         "energy_final",
+        *(key for key in ("mx_final", "my_final", "mz_final", "coercive_field") if key in errors),
     ):
         if summary.get(key) is not None:
-            print(f"{key}: {summary[key]:.8g}")
+            bar = "" if errors.get(key) is None else f" ± {errors[key]:.2g}"
+            print(f"{key}: {summary[key]:.8g}{bar}")
     sys.stdout.flush()
     for warning in summary["warnings"]:
         _log.warning("warning: %s", warning)

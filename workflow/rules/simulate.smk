@@ -15,5 +15,6 @@ rule simulate_case:
         runtime=wiring.runtime,
     params:
         results=wiring.results,
+        verify=wiring.verify,
     shell:
         "exec llgpipe job simulate_case {params.results:q} --of={wildcards.run} --threads={threads} > {log:q} 2>&1"

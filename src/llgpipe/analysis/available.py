@@ -34,8 +34,13 @@ def column_names(kind: str, points: list[Point]) -> list[str]:
     if kind == "line":
         return list(columns.LINE)
     if kind == "history":
-        return [*HISTORY_COLUMNS, *columns.LOOP * ("hysteresis" in stage_kinds(points))]
-    return [*points[0].values, *columns.TABLE, *columns.SI_SUMMARY * is_si(points)]
+        names = [*HISTORY_COLUMNS, *columns.LOOP * ("hysteresis" in stage_kinds(points))]
+    else:
+        names = [*points[0].values, *columns.TABLE, *columns.SI_SUMMARY * is_si(points)]
+    if any(point.case.verify for point in points):
+        verified = columns.VERIFIED + columns.VERIFIED_SUMMARY
+        names += [f"{name}_error" for name in names if name in verified]
+    return names
 
 
 def check_column(name: str, kind: str, points: list[Point]) -> None:

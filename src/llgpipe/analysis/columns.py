@@ -27,6 +27,9 @@ SI_SUMMARY = (
     "coercive_field",
 )
 """Only a study in SI units has these."""
+VERIFIED = ("mx", "my", "mz", "energy", *ENERGIES)
+"""With `verify`, these have their bar in `<name>_error`, and so have their final values."""
+VERIFIED_SUMMARY = (*(f"{name}_final" for name in VERIFIED), "coercive_field")
 TABLE = ("mesh_size", *SUMMARY, "energy_difference", *DISTANCES)
 ERRORS = ("error_max", "error_final", *DISTANCES, "normalization_error", "energy_difference")
 LOOP = ("B_parallel", "m_parallel")

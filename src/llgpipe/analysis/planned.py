@@ -38,6 +38,8 @@ class PlannedStudy:
     """The SI unit of each swept parameter that has one."""
     digits: int = 5
     """How many digits of a result are printed."""
+    verified: bool = False
+    """Whether any of its cases has `verify`."""
 
     @property
     def runs(self) -> list[str]:

@@ -66,6 +66,10 @@ class StudyResults:
         for column in columns.SUMMARY + columns.SI_SUMMARY * planned.si:
             values = [summary.get(column) for summary in summaries]
             table[column] = pd.Series(values, dtype="Int64" if column in columns.COUNTS else float)
+        for column in columns.VERIFIED_SUMMARY if planned.verified else ():
+            if column in table:
+                bars = [summary.get("errors", {}).get(column) for summary in summaries]
+                table[f"{column}_error"] = pd.Series(bars, dtype=float)
         varied = _varied_resolutions(table, keys)
         table["energy_difference"] = _energy_gaps(table, keys, varied[-1]) if varied else np.nan
         gaps, finest = np.full((len(table), 2), np.nan), set()

@@ -1,5 +1,6 @@
 """A study's tables: whole as CSV, and cut to the width of a page for LaTeX and the report."""
 
+import math
 from dataclasses import dataclass, field
 from pathlib import Path
 
@@ -14,6 +15,7 @@ from llgpipe.storage.files import write_text
 # So many fit the 12 cm of an article's text.
 _COLUMNS = 7
 _CELL_CHARACTERS = 24
+_MOST_DECIMALS = 6
 WARNED = "†"
 
 
@@ -68,17 +70,23 @@ def printed_runs(study: StudyResults) -> PrintedTable:
     """The swept values, and the results that such a sweep is made for."""
     table, keys = study.table, study.varied
     header, cells, notes = _key_columns(study, table, keys)
+    has_bars = False
     for name in _telling_columns(study)[: max(_COLUMNS - len(keys), 3)]:
         unit, values = study.unit(name), table[name].tolist()
         header.append(unit.label(columns.symbol(name, [])))
         scaled = [v / unit.size if pd.notna(v) else None for v in values]
-        cells.append(_numbers(name, scaled, study.digits))
+        texts = _numbers(name, scaled, study.digits)
+        for i, bar in enumerate(table.get(f"{name}_error", ())):
+            if pd.notna(bar):
+                texts[i], has_bars = with_bar(values[i] / unit.size, bar / unit.size), True
+        cells.append(texts)
     rows = [list(row) for row in zip(*cells, strict=True)]
     for row, failure, warnings in zip(rows, table["failure"], table["warnings"], strict=True):
         if failure:
             row[len(keys) :] = [NOT_RUN if failure == NOT_RUN else "failed"]
         elif warnings:
             row[0] = f"{WARNED} {row[0]}"
+    notes += ["Brackets hold the measured error of the last digits."] * has_bars
     notes += [f"{WARNED} This run has warnings."] * bool(table["warnings"].any())
     return PrintedTable(header, rows, notes)
 
@@ -140,6 +148,13 @@ def _numbers(name: str, values: list[float | None], digits: int) -> list[str]:
     # A value far below the largest keeps its own digits, up to those of the fullest table.
     most = 5 - len(str(int(largest)))
     return [_fixed(value, min(most, _decimals(value, digits))) for value in values]
+
+
+def with_bar(value: float, bar: float) -> str:
+    """Such as 0.124(6) for 0.1237 ± 0.0052. A bar that begins with 1 or 2 keeps two digits."""
+    digits = 2 if f"{bar:e}"[0] in "12" else 1
+    decimals = min(_decimals(bar, digits), _MOST_DECIMALS) if bar else _MOST_DECIMALS
+    return f"{_fixed(value, decimals)}({max(math.ceil(round(bar * 10**decimals, 6)), 1)})"
 
 
 def _decimals(value: float | None, digits: int) -> int:

@@ -26,7 +26,7 @@ _PREFIXES = dict(zip(range(-21, 13, 3), [*"zafpnµm", "", *"kMGT"], strict=True)
 def si_unit(column: str, parameters: Mapping[str, str] | None = None) -> str:
     """Empty for a pure number. `parameters` has the units of the swept ones."""
     if "." not in column:
-        return _BY_COLUMN.get(column.removesuffix("_final"), "")
+        return _BY_COLUMN.get(column.removesuffix("_error").removesuffix("_final"), "")
     return unit_of_key(column) or (parameters or {}).get(column, "")
 
 

@@ -11,6 +11,7 @@ _PACKAGE = Path(__file__).parents[1]
 _PATTERNS = {
     "solver": (
         *(f"{name}/**/*.py" for name in (*provenance.SOLVER_PACKAGES, "cost", "storage")),
+        "verification/*.py",
         *(f"{name}.py" for name in ("progress", "records", "runner", "worker")),
         *(f"pipeline/{name}.py" for name in ("continuation", "plan", "relay", "simulation")),
     ),

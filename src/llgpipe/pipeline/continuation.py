@@ -13,7 +13,7 @@ from llgpipe.errors import InputError
 from llgpipe.pipeline import simulation
 from llgpipe.pipeline.plan import Plan, run_name
 from llgpipe.storage.files import read_json, replacing
-from llgpipe.storage.folder import CASE, CHECKPOINT, stored_case, write_case
+from llgpipe.storage.folder import CASE, CHECKPOINT, COMPANION, stored_case, write_case
 from llgpipe.storage.lock import locked
 
 _log = logging.getLogger("llgpipe")
@@ -82,8 +82,9 @@ def take_over(earlier: Path, folder: Path, case: Case) -> None:
                 _log.warning("the checkpoint in %s is of no use; starting from t = 0", earlier)
                 return
             write_case(folder, case)
-            if (earlier / "snapshots").is_dir():
-                shutil.copytree(earlier / "snapshots", folder / "snapshots", dirs_exist_ok=True)
+            for name in ("snapshots", COMPANION):
+                if (earlier / name).is_dir():
+                    shutil.copytree(earlier / name, folder / name, dirs_exist_ok=True)
             for index in earlier.glob("*.pvd"):
                 shutil.copyfile(index, folder / index.name)
             # Last, so that a job that is killed before leaves a run that starts from t = 0.

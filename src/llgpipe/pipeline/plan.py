@@ -187,9 +187,7 @@ def _expand(configuration: Configuration, folder: Path) -> Plan:
         rows: list[dict[str, Any]] = []
         for point in sweeps[name]:
             run = run_name(point.case)
-            plan.runs[run] = max(
-                plan.runs.get(run, point.case), point.case, key=lambda c: c.threads
-            )
+            plan.runs[run] = _serving_both(plan.runs.get(run, point.case), point.case)
             rows.append({**point.values, "mesh_size": macromesh.mesh_size(point.case), "run": run})
         alike = families([p.case for p in sweeps[name]], [row["mesh_size"] for row in rows])
         plan.studies[name] = PlannedStudy(
@@ -201,11 +199,18 @@ def _expand(configuration: Configuration, folder: Path) -> Plan:
             checks,
             parameter_units(study.sweep),
             deserved_digits(sweeps[name]),
+            any(point.case.verify for point in sweeps[name]),
         )
     for example, name in paper.studies().items() if paper else ():
         with located(f"paper.{example}"):
             _check_example(example, [plan.runs[run] for run in plan.studies[name].runs])
     return plan
+
+
+def _serving_both(one: Case, other: Case) -> Case:
+    """Of two cases with one identity, which share their run."""
+    case = max(one, other, key=lambda case: case.threads)
+    return case.model_copy(update={"verify": True}) if one.verify or other.verify else case
 
 
 def _check_example(example: str, cases: list[Case]) -> None:

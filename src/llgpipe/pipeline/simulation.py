@@ -8,13 +8,14 @@ import contextlib
 import datetime
 import os
 import resource
+import shutil
 import sys
 import time
 from collections.abc import Iterator
 from pathlib import Path
 
 from llgpipe.storage.files import write_text
-from llgpipe.storage.folder import CHECKPOINT, SUMMARY
+from llgpipe.storage.folder import CHECKPOINT, COMPANION, SUMMARY
 from llgpipe.storage.lock import locked
 
 NEVER_RESTORE = "LLGPIPE_NEVER_RESTORE"
@@ -50,6 +51,8 @@ def accounted(folder: Path, benchmark: Path) -> Iterator[None]:
         again = is_asked_again(folder)
         if again or not (folder / CHECKPOINT).exists():
             (folder / _FINISHED).unlink(missing_ok=True)
+        if again:
+            shutil.rmtree(folder / COMPANION, ignore_errors=True)
         # The marker goes last, and before the work: a retry then resumes.
         for name in (SUMMARY, CHECKPOINT, _AGAIN) if again else ():
             (folder / name).unlink(missing_ok=True)

@@ -128,11 +128,16 @@ class Wiring:
     def threads(self, wildcards: Any) -> int:
         return self.plan.runs[wildcards.run].threads
 
+    def verify(self, wildcards: Any) -> bool:
+        """As a param, it gives a finished run a job once its errors are asked for."""
+        return self.plan.runs[wildcards.run].verify
+
     def memory_mb(self, wildcards: Any, attempt: int) -> int:
         return resources.memory_mb(self._cost(wildcards.run), attempt)
 
     def runtime(self, wildcards: Any, attempt: int) -> int:
-        return resources.runtime_minutes(self._cost(wildcards.run), attempt)
+        runs = 2 if self.verify(wildcards) else 1
+        return runs * resources.runtime_minutes(self._cost(wildcards.run), attempt)
 
     def priority(self, wildcards: Any) -> int:
         """Long runs start first."""

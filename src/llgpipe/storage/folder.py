@@ -20,6 +20,7 @@ SAMPLES = "samples.csv"
 CHECKPOINT = "checkpoint.npz"
 SUMMARY = "summary.json"
 FAILURE = "failure.json"
+COMPANION = "companion"
 _FIRST = "first_format_version"
 
 

@@ -93,7 +93,9 @@ def load_run(folder: str | os.PathLike[str], *, partial: bool = False) -> Run:
     summary = read_summary(folder) if finished else {}
     path = folder / HISTORY
     try:
-        history = _table(path).reindex(columns=COLUMNS)
+        stored = _table(path)
+        # An older format lacks columns, and a case may add some.
+        history = stored.reindex(columns=list(dict.fromkeys([*COLUMNS, *stored])))
     except (OSError, ValueError):
         history = None
     if history is None or (finished and len(history) != summary["steps"] + 1):

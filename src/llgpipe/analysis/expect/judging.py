@@ -25,6 +25,7 @@ def judge_check(name: str, check: Check, study: StudyResults) -> Verdict:
     else:
         holds = findings and all(_excess(spec, finding) <= 0 for finding in findings)
         verdict = "reproduced" if holds else "differs"
+    measured += _finer_than_errors(check, findings)
     if warned := sum(bool(study.table.at[row, "warnings"]) for row in finished):
         measured += f" Warnings came with {warned} of the runs."
     reason = spec.reason.strip() or "No reason is recorded under reason."
@@ -44,10 +45,26 @@ def _excess(spec: Expectation, finding: Finding) -> float:
         low, high = bounds(spec.range)
         excess = max(low - finding.ours, finding.ours - high)
     else:
-        reference = finding.reference or 0.0
-        allowed = (spec.atol or 0) + (spec.rtol or 0) * abs(reference)
-        excess = abs(finding.ours - reference) - allowed
+        excess = abs(finding.ours - (finding.reference or 0.0)) - _allowed(spec, finding)
     return math.inf if math.isnan(excess) else excess
+
+
+def _allowed(spec: Expectation, finding: Finding) -> float:
+    """The tolerance. That of a range is half its width, or the distance to its only end."""
+    if not spec.range:
+        return (spec.atol or 0) + (spec.rtol or 0) * abs(finding.reference or 0.0)
+    low, high = bounds(spec.range)
+    return (high - low) / 2 if math.isfinite(high - low) else abs(_excess(spec, finding))
+
+
+def _finer_than_errors(check: Check, findings: list[Finding]) -> str:
+    """A sentence if the runs are too rough to decide the criterion; else empty."""
+    rough = [finding for finding in findings if finding.error > _allowed(check.spec, finding)]
+    if not rough:
+        return ""
+    largest = _text(check, max(finding.error for finding in rough), 2)
+    which = f"{len(rough)} of {len(findings)} values, up to" if len(findings) > 1 else "the value,"
+    return f" The criterion is finer than the measured error of {which} ± {largest}."
 
 
 def _text(check: Check, value: Any, digits: int = 5) -> str:

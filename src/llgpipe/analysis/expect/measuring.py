@@ -21,6 +21,8 @@ class Finding:
     reference: float | None = None
     x: float | None = None
     """Its place on a curve."""
+    error: float = np.nan
+    """The error of `ours` that `verify` has measured."""
 
 
 def measure(check: Check, study: StudyResults) -> list[Finding]:
@@ -41,7 +43,11 @@ def measure(check: Check, study: StudyResults) -> list[Finding]:
         found = [f for row in check.rows for f in _of_run(check, study, row, row in finished)]
     if spec.value:
         found = [replace(f, reference=spec.value[i % len(spec.value)]) for i, f in enumerate(found)]
-    return [replace(f, ours=f.ours * spec.scale) for f in found if f.name]
+    return [
+        replace(f, ours=f.ours * spec.scale, error=f.error * abs(spec.scale))
+        for f in found
+        if f.name
+    ]
 
 
 def bounds(interval: Interval | None) -> tuple[float, float]:
@@ -97,6 +103,39 @@ def _numbers(
     return [signals.at_index(rows[name], index) if index >= 0 else np.nan for name in names]
 
 
+def _errors(check: Check, study: StudyResults, row: int) -> list[float]:
+    """The bar of each of the entry's numbers for a run; NaN where none was measured."""
+    spec, table = check.spec, study.table
+    if not spec.picks_a_moment and spec.stage is None:
+        return [float(table.loc[row].get(f"{name}_error", np.nan)) for name in spec.of]
+    if spec.peaks or not study.runs[row].summary.get("errors"):
+        return [np.nan] * len(_names(spec))
+    rows = trace(check, study.runs[row])
+    if spec.at is not None:
+        x = rows[abscissa(check)]
+        return [float(signals.values_at(x, _bars(rows, name), spec.at)) for name in spec.of]
+    if spec.when:
+        ((column, level),) = spec.when.items()
+        return [_error_at_crossing(rows, name, column, level) for name in spec.of]
+    return [float(_bars(rows, name)[-1]) if len(rows) else np.nan for name in spec.of]
+
+
+def _bars(rows: pd.DataFrame, name: str) -> np.ndarray:
+    return np.asarray(rows.get(f"{name}_error", np.full(len(rows), np.nan)), dtype=float)
+
+
+def _error_at_crossing(rows: pd.DataFrame, name: str, column: str, level: float) -> float:
+    """The bar of `column` moves the crossing, which adds to the bar of `name` there."""
+    index = signals.first_crossing(rows[column], level)
+    if np.isnan(index):
+        return np.nan
+    around = rows[[name, column]].iloc[int(np.ceil(index)) - 1 :][:2]
+    rise, run = np.diff(around.to_numpy(float), axis=0)[0]
+    own, shift = (signals.at_index(_bars(rows, key), index) for key in (name, column))
+    parts = np.array([own, shift * abs(rise / run)])
+    return np.nan if np.isnan(parts).all() else float(np.nansum(parts))
+
+
 def _names(spec: Expectation) -> list[str]:
     if spec.peaks:
         return [f"peak {i + 1} of {name}" for name in spec.of for i in range(spec.peaks)]
@@ -119,7 +158,10 @@ def _of_run(check: Check, study: StudyResults, row: int, is_finished: bool) -> l
     if not is_finished:
         return [Finding("", np.nan)] * len(names)
     numbers = _numbers(check, study, study.table, row, list(check.spec.of))
-    return [Finding(_named(n, study, row, keys), x) for n, x in zip(names, numbers, strict=True)]
+    return [
+        Finding(_named(name, study, row, keys), number, error=error)
+        for name, number, error in zip(names, numbers, _errors(check, study, row), strict=True)
+    ]
 
 
 def _against_file(check: Check, study: StudyResults, row: int) -> list[Finding]:
@@ -135,10 +177,13 @@ def _against_file(check: Check, study: StudyResults, row: int) -> list[Finding]:
     findings = []
     for name in spec.of:
         ours = signals.values_at(rows[check.x], rows[name], points[check.x])
+        errors = signals.values_at(rows[check.x], _bars(rows, name), points[check.x])
         title = _named(name, study, row, distinguishing(check, study))
         findings += [
-            Finding(title, value if is_monotonic else np.nan, y, x)
-            for x, y, value in zip(points[check.x], points[name], ours.tolist(), strict=True)
+            Finding(title, value if is_monotonic else np.nan, y, x, error)
+            for x, y, value, error in zip(
+                points[check.x], points[name], ours.tolist(), errors.tolist(), strict=True
+            )
             if x is not None and y is not None and low <= x <= high
         ]
     return findings
@@ -190,7 +235,7 @@ def _agreement(check: Check, study: StudyResults, key: str) -> list[Finding]:
         # A run without a partner agrees with nothing.
         others = others or [[replace(f, ours=np.nan) for f in first]]
         found += [
-            replace(f, reference=reference.ours * check.spec.scale)
+            replace(f, reference=reference.ours * check.spec.scale, error=f.error + reference.error)
             for other in others
             for f, reference in zip(other, first, strict=True)
         ]
