@@ -78,7 +78,7 @@ def write_checkpoint(path: Path, checkpoint: Checkpoint) -> None:
             "descent": dataclasses.asdict(dataclasses.replace(memory.descent, fields={})),
             "diagnostics": dataclasses.asdict(memory.diagnostics),
         }
-        arrays["figures"] = _bytes(json.dumps(figures))
+        arrays["figures"] = _bytes(json.dumps(figures, default=np.generic.item))
         arrays |= {f"descent_{name}": u for name, u in memory.descent.fields.items()}
         arrays |= {} if checkpoint.finished else {"origin": memory.origin}
     with replacing(path) as scratch, scratch.open("wb") as file:
