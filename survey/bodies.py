@@ -1,13 +1,16 @@
-"""Draw a body: its constants, its size and a region."""
+"""Draw a body: its constants, its size, a region and what is cut from it."""
 
 import dataclasses
 import math
+from typing import TypeVar
 
 import numpy as np
 
-from survey.case import Body, Material, Region, Vector
+from survey.case import Body, Cut, Material, Region, Vector
 from survey.chance import Chance, rounded
 from survey.materials import SOFT, Entry, shortest_length, stray_energy
+
+Box = TypeVar("Box", Region, Cut)
 
 
 def draw_material(chance: Chance, entry: Entry, shape: str, stray_field: bool) -> Material:
@@ -59,6 +62,8 @@ def draw_size(chance: Chance, body: Body, entry: Entry, kind: str, is_large: boo
         aspect = chance.choice((1, 2, 4, 8, 16))
     if body.shape == "disk":
         aspect = 1
+    if body.shape == "ellipse":
+        aspect = min(max(aspect, 1.5), 4)
     if kind != "wall":
         least *= aspect
     if body.shape == "block":
@@ -88,17 +93,45 @@ def draw_region(chance: Chance, body: Body, material: Material) -> Region:
     return Region(tuple(low), tuple(high), material)
 
 
+def draw_vacuum(chance: Chance, body: Body, form: str) -> Body:
+    """With a round hole, or less a box: a notch, a corner, a slot inside or a gap right across."""
+    if form == "hole":
+        radius = rounded(chance.uniform(0.15, 0.3) * min(body.size[:2]))
+        return dataclasses.replace(body, hole=radius)
+    # In shares of the sides, along the longer one and across it.
+    start, side = chance.uniform(-0.25, 0), chance.uniform(-0.25, 0)
+    inner, edge = (start, start + chance.between(0.05, 0.25)), (chance.uniform(0.1, 0.3), 0.5)
+    spans = {
+        "notch": [inner, edge],
+        "corner": [(chance.uniform(-0.1, 0.3), 0.5), edge],
+        "slot": [inner, (side, side + chance.uniform(0.15, 0.25))],
+        "gap": [inner, (-0.5, 0.5)],
+    }[form]
+    if body.size[1] > body.size[0]:
+        spans.reverse()
+    low, high = np.transpose([*spans, (-0.5, 0.5)]) * body.size
+    is_polygon = form in ("notch", "corner") and body.shape == "film"
+    spelling = chance.choice(("where", "region", *["polygon"] * 2 * is_polygon))
+    return dataclasses.replace(body, cut=Cut(tuple(low), tuple(high), spelling))
+
+
 def fitted(body: Body, cells: tuple[int, int, int]) -> Body:
-    """With the region's faces moved onto those of the cells."""
-    if body.region is None:
-        return body
-    size, counts = np.array(body.size), np.array(cells)
-    first = np.round((body.region.low / size + 0.5) * counts)
-    # Across few cells, rounding must not spread the region over the whole body.
-    first = np.maximum(first, body.region.low > -size / 2)
-    last = np.maximum(np.round((body.region.high / size + 0.5) * counts), first + 1)
+    """With the faces of its region and its cut moved onto those of the cells."""
+    return dataclasses.replace(
+        body,
+        region=_on_faces(body.region, body.size, cells) if body.region else None,
+        cut=_on_faces(body.cut, body.size, cells) if body.cut else None,
+    )
+
+
+def _on_faces(box: Box, sides: Vector, cells: tuple[int, int, int]) -> Box:
+    size, counts = np.array(sides), np.array(cells)
+    first = np.round((box.low / size + 0.5) * counts)
+    # Across few cells, rounding must not spread the box over the whole body.
+    first = np.maximum(first, box.low > -size / 2)
+    last = np.maximum(np.round((box.high / size + 0.5) * counts), first + 1)
     corners = []
     for index in (first, last):
         x, y, z = (rounded(value, 6) for value in (index / counts - 0.5) * size)
         corners.append((x, y, z))
-    return dataclasses.replace(body, region=Region(corners[0], corners[1], body.region.material))
+    return dataclasses.replace(box, low=corners[0], high=corners[1])

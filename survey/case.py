@@ -32,13 +32,34 @@ class Region:
 
 
 @dataclass(frozen=True)
+class Cut:
+    """A box of vacuum between two corners, through the whole height."""
+
+    low: Vector
+    high: Vector
+    spelling: str = "where"
+    """How llgpipe is told: by `where`, by a `region` without Ms, or as a `polygon`."""
+
+
+@dataclass(frozen=True)
 class Body:
     shape: str
-    """`film` (a rectangle), `disk` (a film too) or `block` (where m varies along z)."""
+    """`film` (a rectangle), `disk`, `ellipse`, or `block`, the one in which m varies along z."""
     size: Vector
     material: Material
     stray_field: bool
     region: Region | None = None
+    cut: Cut | None = None
+    hole: float = 0.0
+    """The radius of a round hole in the middle of a film."""
+
+    @property
+    def is_round(self) -> bool:
+        return self.shape in ("disk", "ellipse")
+
+    @property
+    def has_curved_edge(self) -> bool:
+        return self.is_round or self.hole > 0
 
     @property
     def dimension(self) -> int:
@@ -98,13 +119,23 @@ Stage = Run | Relax | Sweep
 
 
 @dataclass(frozen=True)
+class Named:
+    """A start as llgpipe knows it by name."""
+
+    name: str
+    keys: tuple[tuple[str, object], ...]
+
+
+@dataclass(frozen=True)
 class Case:
     body: Body
     initial: tuple[str, str, str]
     stages: tuple[Stage, ...]
     cells: tuple[int, int, int]
-    """Every reference grid divides these cells evenly. A region ends on their faces."""
+    """Every reference grid divides these cells evenly. A region or cut ends on their faces."""
     probe: Vector | None = None
     amplitude: float = 0.0
     """Of a weak wave, which is judged at the probe."""
     description: str = ""
+    named: Named | None = None
+    """What llgpipe is given in place of `initial`."""

@@ -40,11 +40,14 @@ def largest_field(stages: tuple[Stage, ...]) -> float:
 
 
 def finest_detail(body: Body, start_length: float, stages: tuple[Stage, ...]) -> float:
-    return min(shortest_length(body, largest_field(stages)), start_length, max(body.size) / 8)
+    # m bends around what is cut away, on the scale of that. A cut gets five cells across the body.
+    shape = min(body.size[:2]) / 6 if body.cut else body.hole / 3 or math.inf
+    length = shortest_length(body, largest_field(stages))
+    return min(length, start_length, shape, max(body.size) / 8)
 
 
 def cells_for(body: Body, coarsest_spacing: float) -> tuple[int, int, int]:
-    fewest = _FEWEST_CELLS_OF_DISK if body.shape == "disk" else _FEWEST_CELLS
+    fewest = _FEWEST_CELLS_OF_DISK if body.is_round else _FEWEST_CELLS
     spacing = coarsest_spacing * GRIDS[0].refinement
     x, y, z = (max(math.ceil(size / spacing), fewest) for size in body.size)
     return x, y, z if body.dimension == 3 else 1

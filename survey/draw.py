@@ -13,6 +13,7 @@ from survey.defects import HARD, draw_defect
 from survey.materials import CHIRAL, SOFT, UNIAXIAL
 from survey.protocols import Protocol
 from survey.starts import STARTS, Start
+from survey.textures import NAMED
 
 # The coarsest grid's spacing as a share of the finest detail. With 0.7, the lattice pins a wall by
 # about exp(−π²/0.7) = 1e-6 of its energy, and errors are of second order.
@@ -51,6 +52,14 @@ _PROTOCOLS: dict[str, dict[str, float]] = {
     "random": {"relaxation": 3, "free": 2, "field": 1},
 }
 _DISK_WEIGHTS = {"skyrmion": 6, "wall": 0, "wave": 0}
+# What may be cut from a body. A texture keeps its middle, and a wave its probe.
+_VACUUM = {
+    "wall": ("notch", "notch", "slot", "hole"),
+    "vortex": ("notch", "corner", "slot"),
+    "skyrmion": ("notch", "corner"),
+    "wave": (),
+}
+_ANY_VACUUM = ("notch", "corner", "slot", "gap", "gap", "gap", "hole", "hole")
 _MATERIALS = {"wall": SOFT[:3] + UNIAXIAL + CHIRAL[:2], "vortex": SOFT, "skyrmion": CHIRAL}
 
 
@@ -85,22 +94,27 @@ def _affordable_case(chance: Chance, is_large: bool) -> Case | None:
     # The charges on a rim of cells err in first order, and too erratically to extrapolate.
     disks = 0 if stray_field else _DISK_WEIGHTS.get(kind, 2)
     blocks = 2.5 if entry.is_bulk and not is_large else 0
-    shape = chance.weighted({"film": 6, "disk": disks, "block": blocks})
+    shape = chance.weighted({"film": 6, "disk": disks / 2, "ellipse": disks / 2, "block": blocks})
     material = bodies.draw_material(chance, entry, shape, stray_field)
     if kind == "skyrmion" and material.D_interface:
         material = bodies.for_skyrmions(chance, material, stray_field)
     inclusion = (
         bodies.draw_inclusion(chance, material)
-        if shape != "disk" and chance.happens(0.25)
+        if shape in ("film", "block") and chance.happens(0.25)
         else None
     )
+    vacuum = _draw_form_of_vacuum(chance, kind, shape, stray_field)
+    # A start by name takes its size from the material at its centre, which is then the only one.
+    is_named = kind in NAMED and not inclusion and chance.happens(0.5)
 
     for _ in range(_ATTEMPTS):
         body = Body(shape, (1.0, 1.0, 1.0), material, stray_field)
         body = dataclasses.replace(body, size=bodies.draw_size(chance, body, entry, kind, is_large))
         if inclusion:
             body = dataclasses.replace(body, region=bodies.draw_region(chance, body, inclusion))
-        start = STARTS[kind](chance, body)
+        if vacuum:
+            body = bodies.draw_vacuum(chance, body, vacuum)
+        start = (NAMED if is_named else STARTS)[kind](chance, body)
         stages = Protocol(chance, body, start).stages(protocol, relaxes_first)
         cells = _cells(body, start, stages)
         if cells:
@@ -111,12 +125,27 @@ def _affordable_case(chance: Chance, is_large: bool) -> Case | None:
     words = [
         f"{entry.name} {shape} {'x'.join(f'{side * 1e9:.4g}' for side in sides)}",
         *(["region"] if inclusion else []),
+        *([vacuum] if vacuum else []),
         *(["stray"] if stray_field else []),
-        kind,
+        "named " * is_named + kind,
         "relax+" * relaxes_first + protocol,
     ]
     body = bodies.fitted(body, cells)
-    return Case(body, start.formulas, stages, cells, start.probe, start.amplitude, ", ".join(words))
+    text = ", ".join(words)
+    return Case(
+        body, start.formulas, stages, cells, start.probe, start.amplitude, text, start.named
+    )
+
+
+def _draw_form_of_vacuum(chance: Chance, kind: str, shape: str, stray_field: bool) -> str | None:
+    def suits(form: str) -> bool:
+        if form == "hole":
+            return shape != "block" and not stray_field
+        # Islands feel each other only through the stray field.
+        return shape in ("film", "block") and (stray_field or form != "gap")
+
+    forms = [form for form in _VACUUM.get(kind, _ANY_VACUUM) if suits(form)]
+    return chance.choice(forms) if forms and chance.happens(0.3) else None
 
 
 def _cells(body: Body, start: Start, stages: tuple[Stage, ...]) -> tuple[int, int, int] | None:

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from survey.case import Body, Vector
+from survey.case import Body, Named, Vector
 from survey.chance import Chance, nm, rounded, scaled
 from survey.materials import effective_anisotropy, stray_energy
 
@@ -25,6 +25,7 @@ class Start:
     wavenumber: float = 0.0
     amplitude: float = 0.0
     probe: Vector | None = None
+    named: Named | None = None
 
 
 def easy_axis(body: Body) -> Vector:
@@ -36,7 +37,7 @@ def easy_axis(body: Body) -> Vector:
     return scaled(np.eye(3)[np.argmax(body.size)])
 
 
-def _combined(*terms: tuple[Vector, str]) -> tuple[str, str, str]:
+def combined(*terms: tuple[Vector, str]) -> tuple[str, str, str]:
     """The components of a sum of directions, each times a formula."""
     components = []
     for k in range(3):
@@ -59,12 +60,12 @@ def _across(axis: Vector) -> Vector:
 
 def uniform(chance: Chance, body: Body) -> Start:
     axis = easy_axis(body)
-    return Start("uniform", _combined((axis, "1")), axis)
+    return Start("uniform", combined((axis, "1")), axis)
 
 
 def tilted(chance: Chance, body: Body) -> Start:
     axis = easy_axis(body)
-    return Start("tilted", _combined((chance.tilted(axis, chance.between(3, 70)), "1")), axis)
+    return Start("tilted", combined((chance.tilted(axis, chance.between(3, 70)), "1")), axis)
 
 
 def wall(chance: Chance, body: Body) -> Start:
@@ -90,7 +91,7 @@ def wall(chance: Chance, body: Body) -> Start:
         extent = min(size / abs(n) for size, n in zip(body.size, normal, strict=True) if n)
         s = f"({s} {chance.choice('+-')} {nm(chance.uniform(0.03, 0.2) * extent)})"
     s = f"{s}/{nm(width)}"
-    formulas = _combined((scaled(axis, -1), f"tanh({s})"), (middle, f"1/cosh({s})"))
+    formulas = combined((scaled(axis, -1), f"tanh({s})"), (middle, f"1/cosh({s})"))
     return Start("wall", formulas, axis, width, normal)
 
 
@@ -106,7 +107,7 @@ def vortex(chance: Chance, body: Body) -> Start:
     core = math.sqrt(body.material.A / stray_energy(body.material)) * chance.uniform(1, 2)
     x, y = _centre(chance, body)
     circulation, polarity = chance.sign(), chance.sign()
-    formulas = _combined(
+    formulas = combined(
         (scaled((-circulation, 0, 0)), f"{y}/{nm(core)}"),
         (scaled((0, circulation, 0)), f"{x}/{nm(core)}"),
         (scaled(Z, polarity), f"exp(-({x}**2 + {y}**2)/{nm(2 * core)}**2)"),
@@ -127,7 +128,7 @@ def skyrmion(chance: Chance, body: Body) -> Start:
     squared = f"({x}**2 + {y}**2)/{nm(radius)}**2"
     # Belavin and Polyakov's profile, with a tail that dies out before the edge.
     tail = f"exp((1 - {squared})/4)/{nm(radius)}"
-    formulas = _combined((with_x, f"{x}*{tail}"), (with_y, f"{y}*{tail}"), (Z, f"({squared} - 1)"))
+    formulas = combined((with_x, f"{x}*{tail}"), (with_y, f"{y}*{tail}"), (Z, f"({squared} - 1)"))
     return Start("skyrmion", formulas, Z, radius / 2.5)
 
 
@@ -145,7 +146,7 @@ def wave(chance: Chance, body: Body) -> Start:
         s, wavelength = _coordinate(chance.in_plane()), size / chance.uniform(2, 5)
         wavenumber = 1.3 * math.tau / wavelength
         shape = f"cos(2*pi*{s}/{nm(wavelength)})*exp(-({s}/{nm(wavelength)})**2)"
-    formulas = _combined((axis, "1"), (scaled(_across(axis), amplitude), shape))
+    formulas = combined((axis, "1"), (scaled(_across(axis), amplitude), shape))
     x, y, z = (rounded(chance.uniform(-0.3, 0.3) * size) for size in body.size)
     probe = (x, y, z if body.dimension == 3 else 0.0)
     # Errors of phase add up over the periods, so a wave needs finer cells than a wall of 1/k.

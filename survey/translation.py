@@ -5,7 +5,7 @@ from typing import Any
 
 import yaml
 
-from survey.case import ZERO, Body, Case, Material, Region, Relax, Run, Stage, Sweep
+from survey.case import ZERO, Body, Case, Cut, Material, Region, Relax, Run, Stage, Sweep
 
 
 def sampling_interval(case: Case) -> float | None:
@@ -21,11 +21,15 @@ def to_mapping(case: Case) -> dict[str, Any]:
     if region := body.region:
         constants = _differences(region.material, body.material)
         problem["regions"] = {"other": {"where": _condition(region, body), **constants}}
+    if body.cut and body.cut.spelling == "region":
+        vacuum = {"vacuum": {"where": _condition(body.cut, body), "Ms": 0}}
+        problem["regions"] = problem.get("regions", {}) | vacuum
+    named = case.named
     mapping: dict[str, Any] = {
         "problem": problem
         | {
             "stray_field": body.stray_field,
-            "initial": list(case.initial),
+            "initial": {named.name: _listed(dict(named.keys))} if named else list(case.initial),
             "stages": [_stage(stage) for stage in case.stages],
         }
     }
@@ -42,7 +46,10 @@ def to_yaml(case: Case) -> str:
 
 
 def _as_mapping(record: Any) -> dict[str, Any]:
-    values = dataclasses.asdict(record)
+    return _listed(dataclasses.asdict(record))
+
+
+def _listed(values: dict[str, Any]) -> dict[str, Any]:
     return {key: list(v) if isinstance(v, tuple) else v for key, v in values.items()}
 
 
@@ -52,13 +59,36 @@ def _differences(material: Material, base: Material) -> dict[str, Any]:
 
 
 def _domain(body: Body) -> dict[str, Any]:
+    a, b = (side / 2 for side in body.size[:2])
+    domain: dict[str, Any]
     if body.shape == "disk":
-        return {"disk": {"radius": body.size[0] / 2}, "thickness": body.size[2]}
-    box = {"box": [[-side / 2, side / 2] for side in body.size[: body.dimension]]}
-    return box if body.shape == "block" else box | {"thickness": body.size[2]}
+        domain = {"disk": {"radius": a}}
+    elif body.shape == "ellipse":
+        domain = {"ellipse": {"semi_axes": [a, b]}}
+    elif body.cut and body.cut.spelling == "polygon":
+        domain = {"polygon": _corners(a, b, body.cut)}
+    else:
+        domain = {"box": [[-side / 2, side / 2] for side in body.size[: body.dimension]]}
+    if body.cut and body.cut.spelling == "where":
+        domain["where"] = f"not ({_condition(body.cut, body)})"
+    if body.hole:
+        domain["where"] = f"x**2 + y**2 > ({body.hole * 1e9:.6g}*nm)**2"
+    return domain if body.shape == "block" else domain | {"thickness": body.size[2]}
 
 
-def _condition(region: Region, body: Body) -> str:
+def _corners(a: float, b: float, cut: Cut) -> list[list[float]]:
+    """Of the rectangle with these half sides, less a cut at its upper edge, its right, or both."""
+    (left, low, _), (right, high, _) = cut.low, cut.high
+    if right < 0.9999 * a:
+        middle = [[a, b], [right, b], [right, low], [left, low], [left, b]]
+    elif high < 0.9999 * b:
+        middle = [[a, low], [left, low], [left, high], [a, high], [a, b]]
+    else:
+        middle = [[a, low], [left, low], [left, b]]
+    return [[-a, -b], [a, -b], *middle, [-a, b]]
+
+
+def _condition(region: Region | Cut, body: Body) -> str:
     conditions = []
     for name, low, high, side in zip("xyz", region.low, region.high, body.size, strict=True):
         # Faces on the boundary, which rounding may have moved a little, need no condition.

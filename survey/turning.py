@@ -5,18 +5,20 @@ from dataclasses import replace
 
 import numpy as np
 
-from survey.case import Case, Material, Region, Relax, Stage, Sweep, Vector
+from survey.case import Case, Cut, Material, Region, Relax, Stage, Sweep, Vector
 
 
 def turned(case: Case) -> Case:
-    body, region = case.body, case.body.region
+    """Its start is given by formulas, and its cut by `where`, however the case spells them."""
+    body, region, cut = case.body, case.body.region, case.body.cut
     if region:
-        low, high = _vector(region.low), _vector(region.high)
-        region = Region((high[0], *low[1:]), (low[0], *high[1:]), _material(region.material))
+        region = Region(*_corners(region), _material(region.material))
+    if cut:
+        cut = Cut(*_corners(cut))
     size = (body.size[1], body.size[0], body.size[2])
     mx, my, mz = (_formula(formula) for formula in case.initial)
     return Case(
-        replace(body, size=size, material=_material(body.material), region=region),
+        replace(body, size=size, material=_material(body.material), region=region, cut=cut),
         (f"-({my})", mx, mz),
         tuple(_stage(stage) for stage in case.stages),
         (case.cells[1], case.cells[0], case.cells[2]),
@@ -29,6 +31,11 @@ def turned(case: Case) -> Case:
 def turned_back(vectors: np.ndarray) -> np.ndarray:
     """Of shape (rows, 3)."""
     return vectors[:, [1, 0, 2]] * [1, -1, 1]
+
+
+def _corners(box: Region | Cut) -> tuple[Vector, Vector]:
+    low, high = _vector(box.low), _vector(box.high)
+    return (high[0], *low[1:]), (low[0], *high[1:])
 
 
 def _vector(v: Vector) -> Vector:

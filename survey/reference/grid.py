@@ -6,16 +6,15 @@ from typing import Any
 import numpy as np
 from scipy.interpolate import BarycentricInterpolator
 
-from survey.case import Body, Vector
+from survey.case import Body, Cut, Region, Vector
 
-_NAMES = {name: getattr(np, name) for name in "sin cos tanh cosh exp sqrt pi".split()}
+_NAMES = {name: getattr(np, name) for name in "sin cos tanh sinh cosh exp log sqrt pi".split()}
 _NAMES |= {"nm": 1e-9, "ps": 1e-12, "GHz": 1e9, "sinc": lambda a: np.sinc(a / np.pi)}
 
-# Chords per cell for the area within a disk; the midpoint rule is then right to 1e-3 of a cell.
-_CHORDS = 64
 # A face counts at most this many times the volume share of its cells. Slivers at a rim would
-# otherwise set the time step. A cell cut along its diagonal has 2.
-_FACE_PER_VOLUME = 2.0
+# otherwise set the time step. In five rings with DMI, 2 left the limit of the energy 0.5 to 1% off,
+# 4 left under 0.2% for a step 2% shorter, and 6 shortened the step by a quarter.
+_FACE_PER_VOLUME = 4.0
 # Cells with a smaller share of their volume in the body are left empty.
 _SMALLEST_SHARE = 0.01
 
@@ -28,6 +27,14 @@ def _compiled(formula: str) -> Any:
 def evaluate(formula: str, **variables: Any) -> Any:
     """The value of one of the survey's own formulas."""
     return eval(_compiled(formula), _NAMES, variables)
+
+
+def _in_unit_circle(x: np.ndarray, y: np.ndarray) -> np.ndarray:
+    """The area within it of the rectangle from the origin to (x, y), with the sign of x y."""
+    u, v = np.minimum(abs(x), 1), np.minimum(abs(y), 1)
+    triangles = u * np.sqrt(1 - u**2) + v * np.sqrt(1 - v**2)
+    sector = np.arcsin(u) - np.arccos(v)
+    return np.sign(x * y) * np.where(u**2 + v**2 <= 1, u * v, (triangles + sector) / 2)
 
 
 class Grid:
@@ -58,7 +65,7 @@ class Grid:
         """A constant of the material in each cell; a vector has the shape (3, cells)."""
         values = np.multiply.outer(getattr(self.body.material, name), np.ones(self.count))
         if region := self.body.region:
-            values[..., self._is_in_region()] = np.array(getattr(region.material, name))[..., None]
+            values[..., self._is_in(region)] = np.array(getattr(region.material, name))[..., None]
         return values
 
     def following(self, values: np.ndarray, axis: int) -> np.ndarray:
@@ -83,33 +90,52 @@ class Grid:
                 values = cubic(position)
         return values
 
-    def _is_in_region(self) -> np.ndarray:
-        if region := self.body.region:
-            return np.all((region.low < self.centres.T) & (region.high > self.centres.T), axis=1)
+    def _is_in(self, box: Region | Cut | None) -> np.ndarray:
+        if box:
+            return np.all((box.low < self.centres.T) & (box.high > self.centres.T), axis=1)
         return np.zeros(self.count, bool)
 
     def _is_inner(self, axis: int) -> np.ndarray:
-        inside = self._is_in_region()
+        inside = self._is_in(self.body.region)
         is_plain = (self.faces[axis] > 1 - 1e-9) & (inside == self.following(inside, axis))
         return is_plain & self.preceding(is_plain, axis)
 
     def _chord_shares(self, across: np.ndarray, axis: int) -> np.ndarray:
-        """The share in the disk of each cell's chord along `axis`, at the positions `across`."""
-        half = np.sqrt(np.maximum((self.body.size[0] / 2) ** 2 - across**2, 0))
-        centre, h = self.centres[axis], self.spacing[axis]
-        length = np.minimum(centre + h / 2, half) - np.maximum(centre - h / 2, -half)
-        return np.maximum(length, 0) / h
+        """The share in the body of each cell's chord along `axis`, at the positions `across`."""
+        body, centre, h = self.body, self.centres[axis], self.spacing[axis]
+
+        def in_ellipse(half_along: float, half_across: float) -> np.ndarray:
+            half = half_along * np.sqrt(np.maximum(1 - (across / half_across) ** 2, 0))
+            length = np.minimum(centre + h / 2, half) - np.maximum(centre - h / 2, -half)
+            return np.maximum(length, 0) / h
+
+        shares = np.ones_like(across)
+        if body.is_round:
+            shares = in_ellipse(body.size[axis] / 2, body.size[1 - axis] / 2)
+        return shares - in_ellipse(body.hole, body.hole) if body.hole else shares
+
+    def _area_shares(self, a: float, b: float) -> np.ndarray:
+        """The share of each cell within the ellipse of these semi-axes."""
+        (x, y, _), (hx, hy, _) = self.centres, self.spacing
+        area = sum(
+            i * j * _in_unit_circle((x + i * hx / 2) / a, (y + j * hy / 2) / b)
+            for i in (-1, 1)
+            for j in (-1, 1)
+        )
+        return np.asarray(area) * a * b / (hx * hy)
 
     def _volume_shares(self) -> np.ndarray:
-        if self.body.shape != "disk":
-            return np.ones(self.count)
-        offsets = ((np.arange(_CHORDS) + 0.5) / _CHORDS - 0.5) * self.spacing[0]
-        share = self._chord_shares(self.centres[0] + offsets[:, None], axis=1).mean(axis=0)
+        body = self.body
+        share = np.where(self._is_in(body.cut), 0.0, 1.0)
+        if body.is_round:
+            share *= self._area_shares(body.size[0] / 2, body.size[1] / 2)
+        if body.hole:
+            share -= self._area_shares(body.hole, body.hole)
         return np.where(share < _SMALLEST_SHARE, 0, share)
 
     def _face_shares(self, axis: int) -> np.ndarray:
         faces = (self.centres[axis] < self.axes[axis][-1]).astype(float)
-        if self.body.shape == "disk":
+        if self.body.has_curved_edge:
             faces *= self._chord_shares(self.centres[axis] + self.spacing[axis] / 2, 1 - axis)
         smaller = np.minimum(self.share, self.following(self.share, axis))
         return np.minimum(faces, _FACE_PER_VOLUME * smaller)

@@ -128,7 +128,7 @@ class Magnet:
             next_one = grid.following(own, axis)
             first.append(links + 2 * (own + next_one))
             second.append(-next_one)
-            if not has_dmi and grid.body.shape != "disk":
+            if not has_dmi and not grid.body.has_curved_edge:
                 # Where ∂ₙm = 0, a cell at the boundary is its own outer neighbour.
                 before, after = grid.preceding(links, axis), grid.following(links, axis)
                 first[-1] += links / 12 * ((before == 0).astype(float) + (after == 0))

@@ -6,9 +6,9 @@ from dataclasses import replace
 import numpy as np
 import pytest
 from scipy.integrate import solve_ivp
-from scipy.special import iv, ivp
+from scipy.special import iv, ivp, kv, kvp
 
-from survey.case import Body, Case, Material, Region, Relax, Run, Slonczewski, Sweep, ZhangLi
+from survey.case import Body, Case, Cut, Material, Region, Relax, Run, Slonczewski, Sweep, ZhangLi
 from survey.extrapolation import extrapolate
 from survey.reference import stencils
 from survey.reference.constants import GAMMA, MU0
@@ -154,6 +154,36 @@ def test_energy_of_the_rim_of_a_disk():
     energy = limit(Case(body, ("0", "0", "1"), (Relax(),), (12, 12, 1)), "energies")[-1].sum()
     exact = -math.pi * R * NM * D**2 * WIDTH * iv(1, R / WIDTH) / (2 * HARD.A * ivp(1, R / WIDTH))
     assert energy / exact == pytest.approx(1, rel=5e-3)
+
+
+def energy_of_a_ring(D, radii):
+    """The tilt θ is a sum of I₁ and K₁ with θ′ = −D/2A at both rims; the energy is π d D [r θ]."""
+    s = radii / WIDTH
+    weights = np.linalg.solve(np.transpose([ivp(1, s), kvp(1, s)]), [-D * WIDTH / (2 * HARD.A)] * 2)
+    inner, outer = radii * (weights @ [iv(1, s), kv(1, s)])
+    return math.pi * NM * D * (outer - inner)
+
+
+def test_energy_of_the_rims_of_a_ring():
+    D, radii = 1e-4, np.array([12, 30]) * NM
+    material = replace(HARD, D_interface=D)
+    ring = Body("disk", (60 * NM, 60 * NM, NM), material, stray_field=False, hole=radii[0])
+    energy = limit(Case(ring, ("0", "0", "1"), (Relax(),), (12, 12, 1)), "energies")[-1].sum()
+    assert energy / energy_of_a_ring(D, radii) == pytest.approx(1, rel=3e-3)
+
+
+def test_a_cut_leaves_a_body_like_any_other():
+    body = replace(STRIP, size=(20 * NM, 10 * NM, NM), material=replace(HARD, D_interface=1e-3))
+    small = replace(body, stray_field=True)
+    cut = Cut((0, -5 * NM, -NM), (20 * NM, 5 * NM, NM))
+    halved = replace(small, size=(40 * NM, 10 * NM, NM), cut=cut)
+    run = Run(1e-12, 1, zhang_li=ZhangLi((100, 0, 0), 0.2))
+    one, other = (
+        solve(Case(body, ("1", "0", "1"), (run,), (cells, 2, 1)), Variant(2)).rows[-1]
+        for body, cells in ((small, 4), (halved, 8))
+    )
+    assert other.m == pytest.approx(one.m, abs=1e-6)
+    assert np.divide(other.energies[:4], one.energies[:4]) == pytest.approx(1, rel=1e-4)
 
 
 def test_a_sweep_keeps_its_minimum_up_to_stoner_and_wohlfarths_field():
