@@ -44,7 +44,10 @@ def test_a_wall_relaxes_to_its_width_and_energy():
     ("drive", "speed"),
     [
         ({"B": [0, 0, "100 mT"]}, GAMMA0 * 0.3 * WIDTH * 0.1 / MU0 / 1.09),
-        ({"zhang_li": {"u": ["200 m/s", 0, 0], "beta": 0.6}}, 200 * (1 + 0.18) / 1.09),
+        (
+            {"zhang_li": {"J": ["-5e8 A/cm^2", 0, 0], "P": 0.7, "beta": 0.6}},
+            0.7 * 5.7884e-5 * 5e12 / (MS * 1.36) * (1 + 0.18) / 1.09,
+        ),
     ],
 )
 def test_a_wall_moves_at_its_speed(drive, speed):

@@ -25,8 +25,7 @@ _OURS = {
     "EnableDemag": "problem.stray_field",
     "m m0": "problem.initial",
     "xi": "beta of zhang_li",
-    "Pol": "P of slonczewski; for zhang_li it enters u = −Pol*mu_B*J/(q_e*Ms*(1 + xi^2)), "
-    "whose sign is opposite to that of J",
+    "Pol": "P of zhang_li or slonczewski",
     "FixedLayer mp": "direction of slonczewski",
     "FreeLayerThickness": "thickness of slonczewski",
     "stopping_time": "duration of a run stage",

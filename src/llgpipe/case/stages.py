@@ -15,6 +15,7 @@ from llgpipe.formulas.units import MU0
 _Tesla = Annotated[str, In("T")]
 _AmperePerMetre = Annotated[str, In("A/m")]
 _Speed = Annotated[str, In("m/s")]
+_Current = Annotated[str, In("A/m²")]
 _Flux = Annotated[float, In("T")]
 _Strength = Annotated[float, In("A/m")]
 
@@ -48,16 +49,28 @@ class Relax(Descent, _Applied):
 class ZhangLi(Section):
     """The torque of a current through the magnet: −(u·∇)m + β m × (u·∇)m in Gilbert's form."""
 
-    u: Annotated[tuple[_Speed, _Speed, _Speed], THREE]
+    u: Annotated[tuple[_Speed, _Speed, _Speed], THREE] | None = None
     """The spin drift velocity in m/s: three formulas."""
+    J: Annotated[tuple[_Current, _Current, _Current], THREE] | None = None
+    """The current density in A/m², in place of `u`, which is then −P μ_B J/(e Ms (1 + β²))."""
+    P: Annotated[str, In("")] | None = None
+    """The polarization of `J`."""
     beta: Annotated[str, In("")] = "0.0"
     """The non-adiabatic part β."""
+
+    @model_validator(mode="after")
+    def _check(self) -> Self:
+        if (self.u is None) == (self.J is None):
+            raise InputError("give either u, or J with P")
+        if (self.J is None) != (self.P is None):
+            raise InputError("is required with J" if self.J else "goes with J; u holds it", "P")
+        return self
 
 
 class Slonczewski(Section):
     """The torque of a spin-polarized current from a fixed layer."""
 
-    J: Annotated[str, In("A/m²")]
+    J: _Current
     """The current density in A/m², a formula. If it is positive, m turns towards `direction`."""
     P: Annotated[str, In("")]
     """The polarization."""

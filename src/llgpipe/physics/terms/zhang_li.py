@@ -1,8 +1,12 @@
-"""The Zhang–Li torque: T = −(u·∇)m + β m × (u·∇)m, with u in m/s."""
+"""The Zhang–Li torque: T = −(u·∇)m + β m × (u·∇)m, with u in m/s.
+
+A current density J gives u = −P μ_B J/(e Ms (1 + β²)), which points the way that the electrons go.
+"""
 
 from collections.abc import Mapping, Sequence
 from typing import Any
 
+from llgpipe.formulas.units import BOHR_MAGNETON, CHARGE
 from llgpipe.physics.terms.term import Force, Term, Vector, cross, dot
 
 
@@ -11,8 +15,13 @@ class ZhangLi(Term):
 
     @staticmethod
     def coefficients(given: Mapping[str, Any]) -> Vector | None:
-        current = given.get("zhang_li")
-        return [given["weight"], current["beta"], *current["u"]] if current else None
+        if not (current := given.get("zhang_li")):
+            return None
+        beta, u = current["beta"], current["u"]
+        if u is None:
+            mobility = -current["P"] * BOHR_MAGNETON / (CHARGE * given["Ms"] * (1 + beta**2))
+            u = [mobility * part for part in current["J"]]
+        return [given["weight"], beta, *u]
 
     @staticmethod
     def force(c: Vector, m: Vector, g: Sequence[Vector]) -> Force:
