@@ -1,11 +1,8 @@
 """Run a case from Python."""
 
-import atexit
 import dataclasses
 import logging
 import os
-import shutil
-import tempfile
 from collections.abc import Callable, Iterable, Iterator, Mapping
 from pathlib import Path
 from typing import Any
@@ -17,6 +14,7 @@ from llgpipe.loading.cases import load_case
 from llgpipe.loading.origins import naming_origins
 from llgpipe.records import State
 from llgpipe.runner import announce_cost, run_case, simulation_of, state_with_origins
+from llgpipe.storage.files import temporary_folder
 from llgpipe.storage.results import Run, load_run
 from llgpipe.study.schema import CHECKPOINT_SECONDS
 from llgpipe.verification.stored import verify_run
@@ -57,7 +55,7 @@ def run(
     Without `out`, the folder is a temporary one that goes when Python ends.
     """
     checked = load_case(case)
-    folder = _temporary_folder() if out is None else Path(out)
+    folder = temporary_folder() if out is None else Path(out)
     if progress:
         run_case(checked, folder, checkpoint_seconds, lambda s: progress(_with_fields(s, checked)))
     else:
@@ -68,9 +66,3 @@ def run(
     for warning in finished.summary["warnings"]:
         _log.warning("warning: %s", warning)
     return finished
-
-
-def _temporary_folder() -> Path:
-    folder = tempfile.mkdtemp(prefix="llgpipe-")
-    atexit.register(shutil.rmtree, folder, ignore_errors=True)
-    return Path(folder)

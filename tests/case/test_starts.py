@@ -1,6 +1,7 @@
 """The starts that have a name, and a run as the start of another."""
 
 import math
+import shutil
 
 import numpy as np
 import pytest
@@ -97,6 +98,32 @@ def test_a_run_is_the_start_of_another_on_the_same_cut_shape(tmp_path):
     problem["domain"]["where"] = "x > -20 nm"
     run = llgpipe.run({"problem": problem}, tmp_path)
     assert first(problem | {"initial": run}).mz == pytest.approx(1 / 6, abs=5e-3)
+
+
+def test_a_run_from_a_field_resumes_from_its_folder_alone(tmp_path):
+    rest = {"run": {"duration": "0.02 ps", "alpha": 1}}
+    problem = magnet((60, 10), HARD, {"wall": {"position": "15 nm"}}, rest)
+    state = next(llgpipe.simulate({"problem": problem}))
+    case, again = (
+        llgpipe.load_case({"problem": problem | {"initial": state.field("m")}}) for _ in range(2)
+    )
+    assert case.digest() == again.digest()
+
+    def stop(state):
+        if state.step == 2:
+            raise llgpipe.RunError("stop")
+
+    with pytest.raises(llgpipe.RunError):
+        llgpipe.run(case, tmp_path / "first", progress=stop)
+    shutil.rmtree(case.problem.initial.run)
+    moved = (tmp_path / "first").rename(tmp_path / "moved")
+    steps = []
+    own = llgpipe.load_run(moved, partial=True).case
+    run = llgpipe.run(own, moved, progress=lambda state: steps.append(state.step))
+    assert steps[0] == 3
+    assert run.history.mz[0] == pytest.approx(state.record.mz, abs=1e-6)
+    with pytest.raises(llgpipe.InputError, match="only the field m"):
+        llgpipe.load_case({"problem": problem | {"initial": state.field("B_eff")}})
 
 
 @pytest.mark.parametrize(

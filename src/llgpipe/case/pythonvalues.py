@@ -21,6 +21,8 @@ def plain_values(value: Any, depth: int = 0) -> Any:
         return os.fspath(value)
     if _is_ours(value, "Run") and hasattr(value, "folder"):
         return {"run": os.fspath(value.folder)}
+    if _is_ours(value, "Field"):
+        return {"run": os.fspath(value._folder)}
     if type(value).__module__.partition(".")[0] == "pint" and hasattr(value, "magnitude"):
         return _with_unit(plain_values(value.magnitude), f"{value.units:~C}")
     # Not the subclasses of an array, which may carry a unit or a mask.

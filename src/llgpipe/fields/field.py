@@ -1,6 +1,7 @@
 """The public Field: a function of position that can be averaged, drawn and exported."""
 
 import functools
+from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -11,6 +12,8 @@ from llgpipe.errors import InputError, located, shown, unknown
 from llgpipe.fields.instant import Instant
 from llgpipe.mesh.piecewise import Piecewise
 from llgpipe.meshfiles.ovf import grid_counts
+from llgpipe.storage.files import temporary_folder
+from llgpipe.storage.final import write_final
 
 if TYPE_CHECKING:
     import xarray
@@ -108,6 +111,15 @@ class Field:
         from llgpipe.notebook import field_html
 
         return field_html(self)
+
+    @functools.cached_property
+    def _folder(self) -> Path:
+        """One that holds m as a run holds its last state, so that a case can start from it."""
+        if self.name != "m":
+            raise InputError(f"a case takes only the field m, as problem.initial; not {self.name}")
+        folder = temporary_folder()
+        write_final(folder, self.t, self._instant.m)
+        return folder
 
     @functools.cached_property
     def _derived(self) -> "Derived":

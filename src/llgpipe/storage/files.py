@@ -1,8 +1,11 @@
 """Write files so that a reader sees the old content or the new, never a part."""
 
+import atexit
 import contextlib
 import json
 import os
+import shutil
+import tempfile
 from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
@@ -24,6 +27,13 @@ def replacing(path: Path) -> Iterator[Path]:
         scratch.replace(path)
     finally:
         scratch.unlink(missing_ok=True)
+
+
+def temporary_folder() -> Path:
+    """One that goes when Python ends."""
+    folder = tempfile.mkdtemp(prefix="llgpipe-")
+    atexit.register(shutil.rmtree, folder, ignore_errors=True)
+    return Path(folder)
 
 
 def write_text(path: Path, text: str) -> None:

@@ -13,6 +13,7 @@ from llgpipe.storage.migration import (
     with_defaults_of_format_1,
     with_defaults_of_format_2,
 )
+from llgpipe.storage.start import keep_start, with_kept_start
 
 CASE = "case.json"
 HISTORY = "history.csv"
@@ -30,7 +31,8 @@ def stored_case(folder: Path) -> Case:
     with located(file=path):
         content = read_json(path)
         data = content.get("case")
-        return Case.parse(upgraded_case(data) if content["format_version"] == 1 else data)
+        case = Case.parse(upgraded_case(data) if content["format_version"] == 1 else data)
+    return with_kept_start(folder, case)
 
 
 def read_summary(folder: Path) -> dict[str, Any]:
@@ -49,6 +51,7 @@ def read_summary(folder: Path) -> dict[str, Any]:
 
 def write_case(folder: Path, case: Case) -> None:
     """Claim the folder. It remembers its first format, whose defaults its input relies on."""
+    keep_start(folder, case)
     write_json(folder / CASE, {_FIRST: _first_format(folder), "case": case.model_dump(mode="json")})
 
 
