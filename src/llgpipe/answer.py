@@ -15,7 +15,7 @@ def answer(summary: Mapping[str, Any], is_si: bool) -> dict[str, str]:
     lines = {"final ⟨m⟩": f"({', '.join(parts)})".replace("-", "−")}
     for key, name, unit in (
         ("energy_final", "final energy", "J"),
-        ("switching_fields", "switching fields", "T"),
+        ("switching_fields", "switching fields, along the sweep", "T"),
         ("coercive_field", "coercive field", "T"),
     ):
         if values := _listed(summary.get(key)):

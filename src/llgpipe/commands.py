@@ -174,19 +174,17 @@ def _with_threads(case: "Case", threads: int | None) -> "Case":
 
 
 def _simulate(case: "Case", folder: Path, checkpoint_seconds: float, wait: bool) -> None:
+    from llgpipe.answer import answer
     from llgpipe.loading.cases import case_warnings
-    from llgpipe.progress import progress_display
     from llgpipe.runner import run_case
 
     for warning in case_warnings(case):
         _log.warning("warning: %s", warning)
-    with progress_display(case.problem.final_time) as progress:
-        summary = run_case(case, folder, checkpoint_seconds, progress, wait)
+    summary = run_case(case, folder, checkpoint_seconds, wait=wait)
     if case.verify:
         from llgpipe.verification.stored import verify_run
 
-        with progress_display(case.problem.final_time) as progress:
-            summary = verify_run(case, folder, checkpoint_seconds, progress, wait)
+        summary = verify_run(case, folder, checkpoint_seconds, wait=wait)
     errors = summary.get("errors", {})
     for key in (
         "steps",
@@ -195,11 +193,14 @@ def _simulate(case: "Case", folder: Path, checkpoint_seconds: float, wait: bool)
         "error_final",
         "normalization_error",
         "energy_final",
-        *(key for key in ("mx_final", "my_final", "mz_final", "coercive_field") if key in errors),
     ):
         if summary.get(key) is not None:
             bar = "" if errors.get(key) is None else f" ± {errors[key]:.2g}"
             print(f"{key}: {summary[key]:.8g}{bar}")
+    if case.problem.material or errors:
+        print()
+        for name, text in answer(summary, bool(case.problem.material)).items():
+            print(f"{name}: {text}")
     sys.stdout.flush()
     for warning in summary["warnings"]:
         _log.warning("warning: %s", warning)

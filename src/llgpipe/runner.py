@@ -14,9 +14,11 @@ from llgpipe.case.schema import Case
 from llgpipe.cost.estimate import estimate
 from llgpipe.cost.forecast import forecast
 from llgpipe.cost.pace import Pace
+from llgpipe.display import display_of
 from llgpipe.errors import InputError, RunError
 from llgpipe.loading.cases import input_warnings, stored_state
 from llgpipe.loading.origins import naming_origins, with_origins
+from llgpipe.progress import Progress
 from llgpipe.records import State
 from llgpipe.simulation.memory import Memory
 from llgpipe.storage import provenance, snapshots
@@ -53,7 +55,10 @@ def run_case(
     progress: Callable[[State], None] | None = None,
     wait: bool = False,
 ) -> dict[str, Any]:
-    """Bring the run to its end and return its summary. With `wait`, queue for a busy folder."""
+    """Bring the run to its end and return its summary. With `wait`, queue for a busy folder.
+
+    `progress` is called with each state, in place of the display of the progress.
+    """
     try:
         with locked(folder, wait):
             with naming_origins(case):
@@ -119,6 +124,7 @@ class _Run:
         self.memory = resumed.memory if resumed else None
         """The last good state, which goes with the history."""
         self.is_saved = True
+        self.progress = Progress(case)
 
     def finish(self, interval: float, progress: Callable[[State], None] | None) -> None:
         # The last checkpoint stays: Snakemake deletes the summary of a job that it did not see
@@ -136,10 +142,21 @@ class _Run:
         """Whatever stops the run, its last good state is stored."""
         announce_cost(self.case)
         pace = Pace(self.case, estimate(self.case).seconds)
-        with deferred_signals() as signals, Worker(lambda: bool(signals), pace.check) as worker:
+        display = contextlib.nullcontext(lambda: None) if progress else display_of(self.progress)
+
+        def while_waiting() -> None:
+            pace.check()
+            show()
+
+        with (
+            deferred_signals() as signals,
+            display as show,
+            Worker(lambda: bool(signals), while_waiting) as worker,
+        ):
             try:
                 with naming_origins(self.case):
-                    return self._advance_to_end(worker, pace, interval, progress)
+                    report = progress or (lambda _: show())
+                    return self._advance_to_end(worker, pace, interval, report)
             except Stopped:
                 self._save_if_new()
                 _log.warning("stopped at t = %.6g; the same command resumes", self._time())
@@ -156,12 +173,12 @@ class _Run:
         raise RunError("the run was stopped by a signal; the same command resumes")
 
     def _advance_to_end(
-        self, worker: Worker, pace: Pace, interval: float, progress: Callable[[State], None] | None
+        self, worker: Worker, pace: Pace, interval: float, report: Callable[[State], None]
     ) -> Checkpoint:
         """The worker does all that can take long. Its results count once they have arrived here."""
         if self.memory:
             self._say_resuming(self.memory)
-        simulation = worker.call(lambda: simulation_of(self.case, self.memory))
+        simulation = worker.call(self._begin)
         pauses, saved = simulation.pauses(), time.monotonic()
         while True:
             try:
@@ -174,16 +191,30 @@ class _Run:
                 state = state_with_origins(state, self.case)
                 self._record(state)
                 pace.see(self.memory.stage, state.t, self.memory.rows, state.record.dofs)
+                self._see(self.memory, state.record.dofs)
             if time.monotonic() - saved >= interval:
                 self._save_if_new()
                 saved = time.monotonic()
-            if progress and state:
-                progress(state)
+            if state:
+                report(state)
         assert self.memory
         past, space = self.memory.past, simulation.discretization.space
         worker.call(lambda: write_final(self.folder, simulation.t, space.function(past.m[-1])))
         # One state is enough to go on to a later time.
         return self._save(dataclasses.replace(self.memory, past=past.newest()), finished=True)
+
+    def _begin(self) -> "Simulation":
+        """In the worker's thread, whose relaxations then report their steps."""
+        from llgpipe.equilibrium.stage import WATCHER
+
+        WATCHER.set(self.progress.see_descent)
+        simulation = simulation_of(self.case, self.memory)
+        if self.memory:
+            self._see(self.memory, simulation.discretization.space.dofs)
+        return simulation
+
+    def _see(self, memory: Memory, dofs: int) -> None:
+        self.progress.see(memory.stage, memory.rows, memory.step, self._time(), dofs)
 
     def _say_resuming(self, memory: Memory) -> None:
         _log.info("resuming from the checkpoint at t = %.6g, step %d", self._time(), memory.step)

@@ -3,7 +3,6 @@ import fcntl
 import json
 import re
 import sys
-from types import SimpleNamespace
 
 import pytest
 from helpers import write_yaml
@@ -12,7 +11,6 @@ import llgpipe
 from llgpipe.cli import main
 from llgpipe.pipeline import code, rehearsal
 from llgpipe.pipeline.plan import make_plan
-from llgpipe.progress import progress_display
 
 TINY = {"problem": "rotation", "space": {"cells": [4, 1], "degree": 4}, "time": {"step": 0.05}}
 
@@ -65,10 +63,3 @@ def test_a_file_system_without_flock_is_refused_at_once(tmp_path, monkeypatch, c
     assert main(["run", str(case), "--out", str(tmp_path / "run")]) == 2
     assert "has no flock" in capsys.readouterr().err
     assert not (tmp_path / "run/case.json").exists()
-
-
-def test_progress_survives_a_run_that_takes_no_time(caplog):
-    caplog.set_level("INFO", "llgpipe")
-    with progress_display(0.0) as show:
-        show(SimpleNamespace(t=0.0, step=3, record=SimpleNamespace(dofs=8)))
-    assert "step 3" in caplog.text

@@ -72,6 +72,12 @@ def estimate_within_limits(case: Case) -> Estimate:
     )
 
 
+def steps_by_stage(case: Case) -> list[float]:
+    """A case without stages has one."""
+    counts = [_steps_of_stage(case, number) for number in range(len(case.problem.stages))]
+    return [count.number for count in counts or [_steps(case)]]
+
+
 def _dofs(case: Case) -> Count:
     """An adaptive mesh needs about tol^(−d/p) DOFs."""
     space, d = case.space, macromesh.dimension(case)

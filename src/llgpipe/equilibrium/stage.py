@@ -1,7 +1,8 @@
 """A stage that relaxes, in parts between which a run can be stored."""
 
-import logging
-import time
+from collections.abc import Callable
+from contextvars import ContextVar
+from typing import NamedTuple
 
 import numpy as np
 
@@ -15,15 +16,26 @@ from llgpipe.stepping.past import Past
 
 # Each part begins with new factors and a new estimate, which cost about one step.
 _STEPS_PER_PART = 20
-_SILENT_SECONDS = 30
-_log = logging.getLogger("llgpipe")
+
+
+class Descending(NamedTuple):
+    """Where a relaxation is. It has no row until it ends, which may take long."""
+
+    steps: int
+    dofs: int
+    torque: float
+    limit: float
+
+
+WATCHER: ContextVar[Callable[[Descending], None] | None] = ContextVar("watcher", default=None)
+"""Is told of each step of the relaxations in this thread."""
 
 
 class Equilibria:
     """The one relaxation of a `relax` stage. A sweep has more."""
 
     def __init__(self, setting: Setting) -> None:
-        self.setting, self._shown = setting, time.monotonic()
+        self.setting = setting
 
     def in_first_field(self, discretization: Discretization) -> Discretization:
         return discretization
@@ -44,12 +56,9 @@ class Equilibria:
                 self.show_progress(relaxation)
 
     def show_progress(self, relaxation: Relaxation) -> None:
-        """A relaxation has no row until it ends, which may take long."""
-        if time.monotonic() - self._shown > _SILENT_SECONDS:
-            self._shown, point = time.monotonic(), relaxation.point
-            mean = ", ".join(f"{part:.4f}" for part in point.m @ point.space.mean_weights)
-            steps, dofs = relaxation.state.steps, point.space.dofs
-            _log.info("relaxing: step %d, mean of m (%s), %s DOFs", steps, mean, f"{dofs:,}")
+        if watcher := WATCHER.get():
+            point, steps = relaxation.point, relaxation.state.steps
+            watcher(Descending(steps, point.space.dofs, point.torque, relaxation.limit))
 
     def solution(self, point: Expansion, has_arrived: bool) -> tuple[Solution, bool]:
         adapter, m = self.setting.adapter, point.m

@@ -12,7 +12,8 @@ _PATTERNS = {
     "solver": (
         *(f"{name}/**/*.py" for name in (*provenance.SOLVER_PACKAGES, "cost", "storage")),
         "verification/*.py",
-        *(f"{name}.py" for name in ("progress", "records", "runner", "worker")),
+        *(f"{name}.py" for name in ("answer", "display", "progress", "records", "runner")),
+        "worker.py",
         *(f"pipeline/{name}.py" for name in ("continuation", "plan", "relay", "simulation")),
     ),
     "analysis": ("analysis/**/*.py", "plots/**/*.py", "pipeline/jobs.py"),

@@ -23,6 +23,7 @@ PARTIAL = "LLGPIPE_PARTIAL"
 
 _ANALYSIS = (
     *(f"{name}/**/*.{kind}" for name in ("analysis", "plots") for kind in ("py", "csv", "jinja")),
+    "fields/instant.py",
     "pipeline/jobs.py",
 )
 
