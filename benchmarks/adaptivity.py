@@ -31,28 +31,6 @@ def remeshing() -> Rows:
         }
 
 
-def memory() -> Rows:
-    """A bump circles every 100 steps, so that the mesh keeps changing at one size."""
-    problem = {
-        "domain": {"box": [[-1, 1], [-1, 1]]},
-        "damping": 1,
-        "exchange": 0.1,
-        "final_time": 6,
-        "parameters": {"angle": "exp(-60*((x - 0.3*cos(2*pi*t))^2 + (y - 0.3*sin(2*pi*t))^2))"},
-        "exact": ["sin(angle)", 0, "cos(angle)"],
-    }
-    space = {"tol": 4e-3, "coarsen_every": 1}
-    run = timed({"problem": problem, "space": space, "time": {"step": 0.01}})
-    for first in (100, 300, 500):
-        part = run[first : first + 100]
-        yield {
-            "Steps": f"{first} to {first + 99}",
-            "New meshes": str((part["dofs"].diff() != 0).sum()),
-            "Mean DOFs": f"{part['dofs'].mean():,.0f}",
-            "Mean memory, MB": f"{part['memory'].mean():.0f}",
-        }
-
-
 def loops() -> Rows:
     for name, case in (
         ("Example 2, P1, tol_s = 0.09", bump(degree=1, tol=0.09)),

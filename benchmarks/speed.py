@@ -1,4 +1,4 @@
-"""The solver on fixed meshes."""
+"""The cost of steps."""
 
 import timeit
 from typing import Any
@@ -6,6 +6,7 @@ from typing import Any
 import ngsolve
 import numpy as np
 
+from benchmarks.magnets import gyration, reversal
 from benchmarks.timing import Rows, per_dof, per_step, timed
 from llgpipe.fem.space import Space
 from llgpipe.linalg.factor import Factorization
@@ -109,46 +110,43 @@ def scaling() -> Rows:
 
 
 def threads() -> Rows:
-    runs = {count: timed(wall(48, threads=count), 40) for count in (1, 2)}
-    for count, run in runs.items():
+    """By the clock, so the machine must be quiet."""
+    walls = [("Example 4, 40 steps", wall(cells), 40) for cells in (12, 24, 48)]
+    for name, case, steps in (("µMAG 4", reversal(), None), *walls):
+        one, two = (timed(case | {"threads": count}, steps) for count in (1, 2))
         yield {
-            "Threads": str(count),
-            "DOFs": f"{run['dofs'].max():,}",
-            "s/step": f"{per_step(run):.3f}",
-            "Speed-up": f"{per_step(runs[1]) / per_step(run):.2f}×",
-            "Cores in use": f"{run['cpu'].sum() / run['seconds'].sum():.2f}",
+            "Case": name,
+            "Mean DOFs": f"{one['dofs'].mean():,.0f}",
+            "Seconds on one thread": f"{one['seconds'].sum():.3g}",
+            "On two": f"{two['seconds'].sum():.3g}",
+            "Speed-up": f"{one['seconds'].sum() / two['seconds'].sum():.2f}×",
         }
 
 
-def iterations() -> Rows:
-    """GMRES iterations of a step, over all its solves: the mean and the most."""
-    graded = {"cells": 2, "theta_refine": 0.7, "theta_coarsen": 0.95}
-    for name, base, space in (
-        ("Example 1", "rotation", ROTATION["space"]),
-        ("Example 4, fixed", "domain_wall", wall(16)["space"]),
-        ("Example 3, tol_s = 0.4", "blowup", graded | {"tol": 0.4}),
-        ("Example 3, tol_s = 0.025", "blowup", graded | {"tol": 0.025}),
-    ):
-        row = {"Case": name}
-        for damping in (0.01, 0.1, 1):
-            run = timed({"problem": {"base": base, "damping": damping}, "space": space}, 150)
-            row[f"α = {damping}"] = (
-                f"{run['iterations'][2:].mean():.1f}, {run['iterations'][2:].max()}"
-            )
-        yield row
+def long_steps() -> Rows:
+    """Steps in time where the motion is slow or absent."""
+    at_rest, most = reversal(), 3000
+    at_rest["problem"]["stages"][1] = {"run": {"duration": 100e-9}}
+    for name, case in (("µMAG 4's strip at rest, 100 ns", at_rest), ("Gyration", gyration())):
+        run = timed(case, most)
+        yield {
+            "Case": name,
+            "Steps": f"{'over ' * (len(run) > most)}{(run['t'] > 0).sum():,}",
+            "CPU seconds": f"{run['cpu'].sum():.3g}",
+        }
 
 
-def cube(cells: int, damping: float = 0.5, step: float = 2e-3) -> dict[str, Any]:
+def cube(cells: int) -> dict[str, Any]:
     """A smooth texture that turns in a field, on P2 tetrahedra."""
     problem = {
         "domain": {"box": [[0, 1]] * 3},
-        "damping": damping,
+        "damping": 0.5,
         "exchange": 0.3,
-        "final_time": 10 * step,
+        "final_time": 0.02,
         "initial": ["cos(pi*x)*cos(pi*y)*cos(pi*z)", 0, 1],
         "field": [4, 0, -3],
     }
-    return {"problem": problem, "space": {"cells": cells}, "time": {"step": step}}
+    return {"problem": problem, "space": {"cells": cells}, "time": {"step": 2e-3}}
 
 
 def three_dimensions() -> Rows:
@@ -166,18 +164,3 @@ def three_dimensions() -> Rows:
             "GMRES iterations": f"{run['iterations'][2:].mean():.1f}",
             "Peak memory": f"{run['peak'].max() / 1024:.1f} GB",
         }
-
-
-def multigrid_iterations() -> Rows:
-    """The most GMRES iterations of a BDF step, where multigrid is the inner solver."""
-    for cells in (12, 18):
-        for step in (1e-4, 1e-1):
-            row = {
-                "DOFs": f"{4 * (2 * cells + 1) ** 3:,}",
-                "θ C_e/h²": f"{0.2 * step * cells**2:.2g}",
-            }
-            for damping in (0.01, 0.1, 1):
-                row[f"α = {damping}"] = (
-                    f"{timed(cube(cells, damping, step), 4)['iterations'][2:].max()}"
-                )
-            yield row

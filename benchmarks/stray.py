@@ -12,14 +12,13 @@ import pandas as pd
 from ngsolve.bem import LaplaceDL
 from scipy import fft
 
-from benchmarks.magnets import NM, Case, reversal, skyrmion
+from benchmarks.magnets import NM, PERMALLOY, Case, reversal, skyrmion
 from benchmarks.timing import Rows, timed
 from llgpipe.fem.space import Space
 from llgpipe.mesh.forest import Forest
 from llgpipe.mesh.mesh import box_mesh
 from llgpipe.stray import StrayField
 
-PERMALLOY = {"Ms": 8e5, "A": 1.3e-11, "alpha": 0.02}
 STEPS = 20
 
 

@@ -9,19 +9,14 @@ from collections.abc import Iterator
 from concurrent.futures import ProcessPoolExecutor
 from dataclasses import asdict
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import Any
 
 import pandas as pd
 
 import llgpipe
+from benchmarks.magnets import load_kernels
 
 Rows = Iterator[dict[str, str]]
-
-
-class Trial(NamedTuple):
-    seconds: float
-    error: float
-    settings: str
 
 
 class _Enough(Exception):
@@ -38,8 +33,7 @@ def timed(case: dict[str, Any], steps: int | None = None) -> pd.DataFrame:
 
 
 def _timed(case: dict[str, Any], steps: int | None) -> pd.DataFrame:
-    # Loads the compiled kernels, which a process does once however long it runs.
-    list(llgpipe.simulate({"problem": "bump", "space": {"tol": 0.2}, "time": {"step": 0.025}}))
+    load_kernels()
     checked = llgpipe.load_case(case)
     rows: list[dict[str, Any]] = []
     clocks = time.perf_counter(), time.process_time()

@@ -1,4 +1,4 @@
-"""The cost of the workflow, beside the first release, which is taken from git."""
+"""What the command and the workflow cost around the solver."""
 
 import contextlib
 import os
@@ -13,9 +13,9 @@ from typing import NamedTuple
 
 import yaml
 
+from benchmarks.magnets import tutorial
 from benchmarks.timing import Rows
 
-RELEASE = "853d757"
 _ROOT = Path(__file__).parents[1]
 _CORES = 2
 _SWEEP = {
@@ -39,12 +39,7 @@ _IN_ONE_PROCESS = """
 import sys, pathlib, llgpipe
 from llgpipe.pipeline.plan import make_plan
 for name, case in make_plan([pathlib.Path(sys.argv[1])]).runs.items():
-    llgpipe.run(case, f"alone/{name}")
-"""
-_COMPILE = """
-import llgpipe
-for space in ({"tol": 0.2}, {"cells": 2, "shape": "quad"}):
-    list(llgpipe.simulate({"problem": "bump", "space": space, "time": {"step": 0.025}}))
+    llgpipe.run(case, f"{sys.argv[2]}/{name}")
 """
 
 
@@ -53,64 +48,51 @@ class _Cost(NamedTuple):
     cpu: float
 
 
-def sweep(with_release: bool = True) -> Rows:
+def start_up() -> Rows:
+    """The best of five, from the command's start to its end."""
+    with _folder() as work:
+        (work / "case.yaml").write_text(yaml.safe_dump(tutorial()))
+        command = "-m", "llgpipe", "run", "case.yaml", "--out"
+        best = min(_python(work, *command, f"run-{number}") for number in range(5))
+    yield {
+        "Command": "`llgpipe run` on the tutorial's case",
+        "Seconds": f"{best.seconds:.2f}",
+        "CPU seconds": f"{best.cpu:.2f}",
+    }
+
+
+def sweep() -> Rows:
     """60 runs of under a second with their table, default figures and report, and without."""
-    for name, source, work in _versions(with_release):
+    with _folder() as work:
         (work / "sweep.yaml").write_text(yaml.safe_dump({"studies": {"sweep": _SWEEP}}))
-        alone = _python(source, work, "-c", _IN_ONE_PROCESS, "sweep.yaml")
-        runs = _snakemake(source, work, "--configfile=sweep.yaml", "--until=simulate_case")
-        whole = _snakemake(source, work, "--configfile=sweep.yaml", "--config", "name=whole")
-        yield {
-            "code": name,
-            "one process": f"{alone.seconds:.1f} s, CPU {alone.cpu:.1f} s",
-            f"Snakemake on {_CORES} cores, runs only": _ratios(runs, alone),
-            "with table, figures and report": _ratios(whole, alone),
-        }
-
-
-def paper() -> Rows:
-    """Each version's default target."""
-    release = None
-    for name, source, work in _versions(True):
-        cost = _snakemake(source, work)
-        release = release or cost
-        yield {
-            "code": name,
-            "runs": str(len(list(work.glob("results/*/runs/*/summary.json")))),
-            f"time on {_CORES} cores": f"{cost.seconds:.0f} s",
-            "CPU": f"{cost.cpu:.0f} s",
-            "faster": f"{release.seconds / cost.seconds:.2f}×, CPU {release.cpu / cost.cpu:.2f}×",
-        }
+        # The first call compiles what the others need.
+        _python(work, "-c", _IN_ONE_PROCESS, "sweep.yaml", "first")
+        alone = _python(work, "-c", _IN_ONE_PROCESS, "sweep.yaml", "alone")
+        runs = _snakemake(work, "--configfile=sweep.yaml", "--until=simulate_case")
+        whole = _snakemake(work, "--configfile=sweep.yaml", "--config", "name=whole")
+    yield {
+        "One process": f"{alone.seconds:.1f} s, CPU {alone.cpu:.1f} s",
+        f"Snakemake on {_CORES} cores, runs only": _ratios(runs, alone),
+        "With table, figures and report": _ratios(whole, alone),
+    }
 
 
 def _ratios(cost: _Cost, alone: _Cost) -> str:
     return f"{cost.seconds / alone.seconds:.2f}×, CPU {cost.cpu / alone.cpu:.2f}×"
 
 
-def _versions(with_release: bool) -> Iterator[tuple[str, Path, Path]]:
-    """The name, the source and an empty folder of each version, with its kernels compiled."""
-    with contextlib.ExitStack() as stack:
-
-        def folder() -> Path:
-            return Path(stack.enter_context(tempfile.TemporaryDirectory()))
-
-        sources = {RELEASE: folder()} if with_release else {}
-        for commit, source in sources.items():
-            archive = subprocess.check_output(["git", "archive", commit], cwd=_ROOT)
-            subprocess.run(["tar", "-x"], input=archive, cwd=source, check=True)
-        for name, source in (sources | {"this checkout": _ROOT}).items():
-            work = folder()
-            _python(source, work, "-m", "compileall", "-q", str(source / "src"))
-            _python(source, work, "-c", _COMPILE)
-            yield name, source, work
+@contextlib.contextmanager
+def _folder() -> Iterator[Path]:
+    with tempfile.TemporaryDirectory() as name:
+        yield Path(name)
 
 
-def _snakemake(source: Path, work: Path, *arguments: str) -> _Cost:
-    common = f"--snakefile={source / 'Snakefile'}", f"--cores={_CORES}"
-    return _python(source, work, "-m", "snakemake", *common, *arguments)
+def _snakemake(work: Path, *arguments: str) -> _Cost:
+    common = f"--snakefile={_ROOT / 'Snakefile'}", f"--cores={_CORES}"
+    return _python(work, "-m", "snakemake", *common, *arguments)
 
 
-def _python(source: Path, work: Path, *arguments: str) -> _Cost:
+def _python(work: Path, *arguments: str) -> _Cost:
     def clocks() -> _Cost:
         usage = resource.getrusage(resource.RUSAGE_CHILDREN)
         return _Cost(time.perf_counter(), usage.ru_utime + usage.ru_stime)
@@ -119,7 +101,7 @@ def _python(source: Path, work: Path, *arguments: str) -> _Cost:
     done = subprocess.run(
         [sys.executable, *arguments],
         cwd=work,
-        env=os.environ | {"PYTHONPATH": str(source / "src")},
+        env=os.environ | {"PYTHONPATH": str(_ROOT / "src")},
         capture_output=True,
         text=True,
     )

@@ -1,0 +1,1 @@
+"""llgpipe beside OOMMF, of which the user names an installed copy."""

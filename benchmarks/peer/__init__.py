@@ -1,1 +1,0 @@
-"""Time to accuracy beside the finite difference code magnum.np."""
