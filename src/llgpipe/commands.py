@@ -1,7 +1,9 @@
 """The subcommands of `llgpipe`. Each imports only what it needs."""
 
 import argparse
+import contextlib
 import functools
+import gc
 import importlib.metadata
 import io
 import json
@@ -9,7 +11,7 @@ import logging
 import math
 import os
 import sys
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING
 
@@ -158,15 +160,31 @@ def _seconds(text: str) -> float:
 
 
 def _run(arguments: argparse.Namespace) -> None:
-    from llgpipe.loading.cases import load_case
-    from llgpipe.study.schema import CHECKPOINT_SECONDS
+    with _loading_code():
+        from llgpipe.loading.cases import load_case
+        from llgpipe.storage.folder import SUMMARY
+        from llgpipe.study.schema import CHECKPOINT_SECONDS
 
     interval = arguments.checkpoint_seconds
     case = _with_threads(load_case(arguments.case), arguments.threads)
     if arguments.verify:
         case = case.model_copy(update={"verify": True})
+    if not (arguments.out / SUMMARY).exists():
+        with _loading_code():
+            importlib.import_module("llgpipe.simulation.run")
     with located(file=arguments.case):
         _simulate(case, arguments.out, CHECKPOINT_SECONDS if interval is None else interval, False)
+
+
+@contextlib.contextmanager
+def _loading_code() -> Iterator[None]:
+    """Keep modules from the garbage collector, whose passes over them take half a second."""
+    gc.disable()
+    try:
+        yield
+    finally:
+        gc.freeze()
+        gc.enable()
 
 
 def _with_threads(case: "Case", threads: int | None) -> "Case":

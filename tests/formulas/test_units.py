@@ -9,6 +9,7 @@ from hypothesis import strategies as st
 import llgpipe
 from llgpipe.case.functions import problem_data
 from llgpipe.case.quantities import to_formula, to_quantity
+from llgpipe.formulas import units
 from llgpipe.formulas.parser import T, X, Y
 from llgpipe.formulas.si import SIReader
 from llgpipe.formulas.units import FACTORS, MU0, NAMED_DIMENSIONS, dimension_of, to_si
@@ -242,3 +243,13 @@ def test_any_spelling_gives_one_value_or_a_message(formula, key):
         return
     in_tesla = float(found.subs(POINT)) * (1 if key == "B" else MU0)
     assert reader.doubts or in_tesla == pytest.approx(value, rel=1e-9)
+
+
+@given(st.floats(-1e6, 1e6).map(lambda x: float(f"{x:.12g}")))
+def test_plain_multiples_have_the_same_bits_without_pint(number):
+    for wanted in ("m", "s", "T", "Hz", "m/s", "A/m", "A/m²", "J/m", "J/m²", "J/m³"):
+        base, slash, rest = wanted.partition("/")
+        for name in (name for name, (_, si) in units.SI_UNITS.items() if si == base):
+            unit = name + slash + rest
+            assert units._plain_multiple(unit, wanted)
+            assert units.to_si(number, unit, wanted) == units.to_si(number, f"({unit})", wanted)

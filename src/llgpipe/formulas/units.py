@@ -212,6 +212,9 @@ def to_si(number: float, unit: str, wanted: str, key: str = "") -> float:
 
     The `key` tells a magnetization, Ms, from a field, H.
     """
+    # With more digits, the rounding below could differ from that of Pint's product.
+    if (size := _plain_multiple(unit, wanted)) and number == float(f"{number:.12g}"):
+        return float(f"{number * size:.15g}") + 0.0
     try:
         quantity = _registry().Quantity(number, _one(unit).units)
     except InputError as error:
@@ -229,6 +232,15 @@ def to_si(number: float, unit: str, wanted: str, key: str = "") -> float:
     # Pint takes a radian for 1, and so rad/s for Hz.
     turn = 2 * math.pi if wanted == "Hz" and {"rad", "radian"} & set(names) else 1
     return float(f"{quantity.m_as(target.units) / turn:.15g}") + 0.0
+
+
+def _plain_multiple(unit: str, wanted: str) -> float | None:
+    """The size of a unit such as kJ/m^3 that only puts a prefix on `wanted`. This spares Pint."""
+    first, slash, rest = in_plain_signs(unit).partition("/")
+    if first not in SI_UNITS:
+        return None
+    size, base = SI_UNITS[first]
+    return size if base + slash + rest == in_plain_signs(wanted) else None
 
 
 def expected(wanted: str) -> str:
