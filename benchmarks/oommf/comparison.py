@@ -63,7 +63,7 @@ def compare(oommf: Oommf, names: Sequence[str], accuracy: float, references: str
             reference = table[["mx", "my", "mz"]].to_numpy()
         else:
             reference = _extrapolated(oommf, contest)
-        bound = accuracy * min(np.ptp(reference, axis=0).max(), 1)
+        bound = accuracy * min(float(np.ptp(reference, axis=0).max()), 1)
         cells = _coarsest_grid(oommf, contest, reference, bound)
         theirs, start = oommf.timed(contest.case, cells), _start_up(oommf, contest)
         seconds, means = _ours(contest.case | {"accuracy": accuracy})
