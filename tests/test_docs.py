@@ -15,7 +15,7 @@ from helpers import ROOT
 import llgpipe
 from llgpipe.formulas.parser import FUNCTIONS
 from llgpipe.loading.cases import case_warnings
-from llgpipe.storage.history import COLUMNS
+from llgpipe.records import COLUMNS
 
 
 def page(name):

@@ -1,8 +1,9 @@
 """What a simulation yields."""
 
+import functools
 from collections.abc import Callable
-from dataclasses import dataclass, field
-from typing import TYPE_CHECKING
+from dataclasses import dataclass, field, fields, make_dataclass
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
@@ -12,7 +13,10 @@ if TYPE_CHECKING:
 
 @dataclass(frozen=True)
 class Record:
-    """One row of the history. None stands for a value that was not computed."""
+    """One row of the history. None stands for a value that was not computed.
+
+    The means over regions and those of `output.columns` are further attributes.
+    """
 
     t: float
     tau: float | None
@@ -46,6 +50,29 @@ class Record:
     energy_dmi: float | None = None
     energy_stray: float | None = None
     energy_zeeman: float | None = None
+    skyrmion_x: float | None = None
+    skyrmion_y: float | None = None
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        # Pickle finds classes by name, and those of `record_type` have none of their own.
+        return _unpickled, (vars(self),)
+
+
+COLUMNS = [column.name for column in fields(Record)]
+"""Those that every history has."""
+
+
+@functools.cache
+def record_type(names: tuple[str, ...]) -> type[Record]:
+    """That of the rows with these further columns."""
+    if not names:
+        return Record
+    further = [(name, float | None, field(default=None)) for name in names]
+    return make_dataclass("Record", further, bases=(Record,), frozen=True)
+
+
+def _unpickled(values: dict[str, Any]) -> Record:
+    return record_type(tuple(values)[len(COLUMNS) :])(**values)
 
 
 @dataclass(frozen=True)

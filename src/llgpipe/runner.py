@@ -10,6 +10,7 @@ from collections.abc import Callable
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
+from llgpipe.case.observables import own_columns
 from llgpipe.case.schema import Case
 from llgpipe.cost.estimate import estimate
 from llgpipe.cost.forecast import forecast
@@ -19,7 +20,7 @@ from llgpipe.errors import InputError, RunError
 from llgpipe.loading.cases import input_warnings, stored_state
 from llgpipe.loading.origins import naming_origins, with_origins
 from llgpipe.progress import Progress
-from llgpipe.records import State
+from llgpipe.records import COLUMNS, State
 from llgpipe.simulation.memory import Memory
 from llgpipe.storage import provenance, snapshots
 from llgpipe.storage.checkpoint import Checkpoint, read_checkpoint, write_checkpoint
@@ -36,7 +37,7 @@ from llgpipe.storage.folder import (
     stored_case,
     write_case,
 )
-from llgpipe.storage.history import HEADER, SAMPLE_HEADER, History
+from llgpipe.storage.history import SAMPLE_COLUMNS, History, header
 from llgpipe.storage.lock import locked
 from llgpipe.storage.signals import deferred_signals
 from llgpipe.storage.summary import summarize
@@ -116,10 +117,13 @@ class _Run:
         (folder / SUMMARY).unlink(missing_ok=True)
         (folder / FAILURE).unlink(missing_ok=True)
         write_case(folder, case)
-        self.history = History(folder / HISTORY, resumed.history if resumed else HEADER)
+        own = own_columns(case)
+        text = resumed.history if resumed else header([*COLUMNS, *own])
+        self.history = History(folder / HISTORY, text)
         self.samples = None
         if case.output.every:
-            self.samples = History(folder / SAMPLES, resumed.samples if resumed else SAMPLE_HEADER)
+            text = resumed.samples if resumed else header([*SAMPLE_COLUMNS, *own])
+            self.samples = History(folder / SAMPLES, text)
         self.snapshots = len(snapshots.snapshot_times(folder)) if resumed else 0
         self.memory = resumed.memory if resumed else None
         """The last good state, which goes with the history."""

@@ -7,9 +7,9 @@ import pandas as pd
 
 from llgpipe.pipeline.jobs import Jobs
 from llgpipe.pipeline.plan import make_plan
+from llgpipe.records import COLUMNS
 from llgpipe.storage.files import write_json
 from llgpipe.storage.folder import write_case
-from llgpipe.storage.history import COLUMNS
 from llgpipe.storage.summary import summarize
 
 AWKWARD = r"_tps_bdf2 50% a&b $x$ #1 {\input} ~^<>|[]," + '" é α 磁'

@@ -9,6 +9,7 @@ import sympy
 
 from llgpipe.adaptivity.features import witnesses_in
 from llgpipe.case import macromesh
+from llgpipe.case.observables import observables_of
 from llgpipe.case.outline import outline_of
 from llgpipe.case.schema import Case
 from llgpipe.errors import located
@@ -151,7 +152,9 @@ def _fitted_to(case: Case, equations: Sequence[Equation]) -> list[sympy.Expr]:
 def _interfaces(case: Case, equations: Sequence[Equation]) -> list[sympy.Expr]:
     """Those to which the shape's mesh is not fitted yet. A second fit would cut slivers off it."""
     done = outline_of(case.problem).levels
-    found = _steady(levels(c for equation in equations for c in equation.coefficients))
+    coefficients = [c for equation in equations for c in equation.coefficients]
+    # A mean over a part of the magnet is exact only if that part is made of whole cells.
+    found = _steady(levels([*coefficients, *observables_of(case).expressions]))
     return [level for level in found if level not in done and -level not in done]
 
 

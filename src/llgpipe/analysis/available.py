@@ -3,8 +3,9 @@
 import math
 
 from llgpipe.analysis import columns
+from llgpipe.case.observables import own_columns
 from llgpipe.errors import InputError, unknown
-from llgpipe.storage.history import COLUMNS as HISTORY_COLUMNS
+from llgpipe.records import COLUMNS as HISTORY_COLUMNS
 from llgpipe.study.sweep import Point
 
 _MOST_DIGITS = 5
@@ -34,7 +35,9 @@ def column_names(kind: str, points: list[Point]) -> list[str]:
     if kind == "line":
         return list(columns.LINE)
     if kind == "history":
-        names = [*HISTORY_COLUMNS, *columns.LOOP * ("hysteresis" in stage_kinds(points))]
+        first, *others = (own_columns(point.case) for point in points)
+        own = [name for name in first if all(name in names for names in others)]
+        names = [*HISTORY_COLUMNS, *own, *columns.LOOP * ("hysteresis" in stage_kinds(points))]
     else:
         names = [*points[0].values, *columns.TABLE, *columns.SI_SUMMARY * is_si(points)]
     if any(point.case.verify for point in points):

@@ -97,6 +97,7 @@ _NAMES = {
     "m_parallel": (r"$\langle m \rangle$ along $B$", ""),
     **{f"m{c}": (rf"$\langle m_{c} \rangle$", "") for c in "xyz"},
     **{f"probe_m{c}": (f"$m_{c}$ at the probe", "") for c in "xyz"},
+    **{f"skyrmion_{c}": (f"${c}$ of the centre", "") for c in "xy"},
     **{f"B{c}": (f"$B_{c}$", "") for c in "xyz"},
     **{c: (f"${c}$", "") for c in "tsxyz"},
 }

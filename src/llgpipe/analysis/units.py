@@ -13,7 +13,7 @@ from llgpipe.case.keyunits import unit_of_key
 
 _COLUMNS = {
     "s": "t tau",
-    "m": "mesh_size s x y z",
+    "m": "mesh_size s x y z skyrmion_x skyrmion_y",
     "J": f"energy energy_difference {' '.join(ENERGIES)}",
     "T": "Bx By Bz B_parallel max_torque coercive_field switching_fields",
     "1/m": "max_gradient estimator distance_h1",

@@ -159,9 +159,9 @@ class Problem(Section):
         reader = SIReader(self.parameters)
         return reader.condition(text) if condition else reader.formula(text)
 
-    def used_parameters(self) -> list[str]:
-        """The parameters that some formula names."""
-        parts = [self.model_dump(exclude={"base", "domain"}), self.domain.where]
+    def used_parameters(self, *others: str) -> list[str]:
+        """The parameters that one of its formulas names, or one of the `others`."""
+        parts = [self.model_dump(exclude={"base", "domain"}), self.domain.where, others]
         words = set(re.findall(r"[^\W\d]\w*", " ".join(_texts(parts))))
         return [name for name in self.parameters if name in words]
 

@@ -97,6 +97,23 @@ class Evaluator:
             rows[:, some] = np.where(np.isfinite(old) | np.isnan(found), old, found)
 
 
+def as_array_function(
+    expressions: Sequence[sympy.Expr], variables: Sequence[sympy.Symbol]
+) -> Callable[..., list[Any]]:
+    """For expressions in these variables alone, which it takes as arrays that broadcast."""
+    program = Program(expressions, variables)
+    steps: list[_Step] = [(s, function(name), inputs, []) for s, name, inputs in program.operations]
+
+    def at(*arrays: Any) -> list[Any]:
+        values = program.constants.copy()
+        values[4 : 4 + len(arrays)] = arrays
+        with np.errstate(all="ignore"):
+            _run(steps, values)
+        return [values[slot] for slot in program.results]
+
+    return at
+
+
 def _run(steps: list[_Step], values: list[Any]) -> None:
     for slot, apply, inputs, spent in steps:
         values[slot] = apply(*[values[i] for i in inputs])

@@ -5,7 +5,7 @@ import keyword
 import math
 import operator
 import warnings
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from typing import Any
 
 import sympy
@@ -15,6 +15,7 @@ from llgpipe.errors import InputError, shown, unknown
 from llgpipe.formulas.sinc import sinc
 
 X, Y, Z, T = sympy.symbols("x y z t", real=True)
+M = sympy.symbols("mx my mz", real=True)
 _NAMES = {
     "x": X,
     "y": Y,
@@ -68,9 +69,11 @@ def check_parameter_name(name: str) -> None:
         raise InputError("this name is reserved or not a plain word; choose another", key=name)
 
 
-def parse_formula(text: str, parameters: Mapping[str, str]) -> sympy.Expr:
-    """The expression in x, y, z and t, with `parameters` written out."""
-    return parse_tree(syntax_tree(text), parameters, syntax_tree, {})
+def parse_formula(
+    text: str, parameters: Mapping[str, str], variables: Sequence[sympy.Symbol] = ()
+) -> sympy.Expr:
+    """The expression in x, y, z, t and further `variables`, with `parameters` written out."""
+    return parse_tree(syntax_tree(text), parameters, syntax_tree, {}, variables=variables)
 
 
 def parse_condition(text: str, parameters: Mapping[str, str]) -> sympy.Basic:
@@ -106,9 +109,10 @@ def parse_tree(
     tree_of: Callable[[str], ast.expr],
     factors: Mapping[ast.expr, float],
     is_condition: bool = False,
+    variables: Sequence[sympy.Symbol] = (),
 ) -> Any:
     """`tree_of` reads the text of a parameter. A node in `factors` is multiplied by its factor."""
-    parser = _Parser(parameters, tree_of, factors)
+    parser = _Parser(parameters, tree_of, factors, variables)
     try:
         return parser.condition(tree) if is_condition else parser.value(tree)
     except (ZeroDivisionError, OverflowError, TypeError):
@@ -135,7 +139,9 @@ class _Parser:
         parameters: Mapping[str, str],
         tree_of: Callable[[str], ast.expr],
         factors: Mapping[ast.expr, float],
+        variables: Sequence[sympy.Symbol],
     ) -> None:
+        self.names = _NAMES | {symbol.name: symbol for symbol in variables}
         self.parameters = parameters
         self.tree_of = tree_of
         self.factors = factors
@@ -197,12 +203,12 @@ class _Parser:
         return sympy.Add(self.value(node), *terms)
 
     def _name(self, name: str) -> Any:
-        if name in _NAMES:
-            return _NAMES[name]
+        if name in self.names:
+            return self.names[name]
         if name == "e" and name not in self.parameters:
             return _EULER
         if name not in self.parameters:
-            known = [*_NAMES, *filter(str.isidentifier, self.parameters)]
+            known = [*self.names, *filter(str.isidentifier, self.parameters)]
             raise InputError(unknown("name", name, known))
         if name in self.open:
             raise InputError(f"the parameter {name} is defined by itself")

@@ -52,11 +52,15 @@ class Program:
     Nothing is computed twice, and what depends on t alone is combined before it meets an array.
     """
 
-    def __init__(self, expressions: Sequence[sympy.Expr]) -> None:
+    def __init__(
+        self, expressions: Sequence[sympy.Expr], variables: Sequence[sympy.Symbol] = ()
+    ) -> None:
+        """Further `variables` take the slots after t."""
         self.constants: list[Any] = [None] * 4
         self.depends = [SPACE, SPACE, SPACE, TIME]
         self.operations: list[Operation] = []
         self._slots: dict[Any, int] = {X: 0, Y: 1, Z: 2, T: 3}
+        self._slots |= {symbol: self._slot(None, SPACE) for symbol in variables}
         shared, reduced = sympy.cse(list(expressions))
         for symbol, expression in shared:
             self._slots[symbol] = self._compile(expression)

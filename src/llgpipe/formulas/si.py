@@ -39,7 +39,9 @@ _CHARGE = "takes e as Euler's number, 2.718. The elementary charge is q_e"
 class SIReader:
     """Reads one formula, or the three of a direction. Its `doubts` are to become warnings."""
 
-    def __init__(self, parameters: Mapping[str, str]) -> None:
+    def __init__(self, parameters: Mapping[str, str], variables: Sequence[Any] = ()) -> None:
+        """`variables` are the symbols of pure numbers that it may name beside x, y, z and t."""
+        self._variables = variables
         self.doubts: list[str] = []
         self._parameters = parameters
         self._quantities: dict[ast.Name, Quantity] = {}
@@ -99,7 +101,9 @@ class SIReader:
         return self._trees[text]
 
     def _parse(self, tree: ast.expr, is_condition: bool = False) -> Any:
-        return parse_tree(tree, self._definitions, self._tree, self._conversions, is_condition)
+        return parse_tree(
+            tree, self._definitions, self._tree, self._conversions, is_condition, self._variables
+        )
 
     def _settle(self) -> None:
         """Without any unit a formula may be scaled to a domain of size 1, so it only warns."""
@@ -155,6 +159,8 @@ class SIReader:
         if name in ("x", "y", "z", "t"):
             dimension = TIME if name == "t" else LENGTH
             return Part(dimension, dimension)
+        if name in map(str, self._variables):
+            return Part()
         if name in ("pi", "π"):
             return Part(numbers=(math.pi,))
         if name in self._parameters:

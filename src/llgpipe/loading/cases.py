@@ -11,6 +11,7 @@ import numpy as np
 from llgpipe import limits
 from llgpipe.case import macromesh
 from llgpipe.case.functions import problem_data
+from llgpipe.case.observables import observables_of
 from llgpipe.case.outline import Outline, outline_of
 from llgpipe.case.problem import Problem
 from llgpipe.case.schema import Case
@@ -60,6 +61,7 @@ def input_warnings(case: Case) -> list[str]:
     problem, degree = case.problem, case.space.degree
     with located("problem"):
         found = check_problem(problem, tuple(n * degree for n in macromesh.box_cells(case)))
+    found += observables_of(case).doubts
     if problem.domain.mesh:
         return [*found, *mesh_warnings(Path(problem.domain.mesh), problem.domain.sha256)]
     return list(found)

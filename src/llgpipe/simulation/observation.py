@@ -1,19 +1,20 @@
 """Measure a solution: its row of the history, and snapshots."""
 
-import math
 from typing import Any
 
 import numpy as np
 
 from llgpipe.adaptivity.discretization import Discretization
+from llgpipe.case.observables import observables_of, own_columns
+from llgpipe.case.schema import Case
 from llgpipe.errors import RunError
-from llgpipe.fem import quadrature
 from llgpipe.fem.norms import measure
 from llgpipe.fem.space import Field, Space
 from llgpipe.mesh.location import locate
-from llgpipe.physics.coefficients import node_means
-from llgpipe.physics.terms.term import cross, dot
-from llgpipe.records import Record, Snapshot
+from llgpipe.physics.coefficients import Partition, node_means
+from llgpipe.records import Record, Snapshot, record_type
+from llgpipe.simulation.means import FormulaMeans, RegionMeans
+from llgpipe.simulation.topology import topology
 
 Array = np.ndarray
 # The scheme may let |m| drift, but a length this far from 1 means that it has diverged.
@@ -23,8 +24,18 @@ _DIVERGED = 3.0
 class Observer:
     """Measures the states of one run."""
 
-    def __init__(self, exact_gradient: Field | None, probe: tuple[float, ...] | None) -> None:
-        self.exact_gradient, self.probe = exact_gradient, probe
+    def __init__(
+        self, case: Case, exact_gradient: Field | None, macro: Space, partition: Partition
+    ) -> None:
+        self.exact_gradient, self.probe = exact_gradient, case.output.probe
+        self._record = record_type(own_columns(case))
+        self._means: list[RegionMeans | FormulaMeans] = []
+        own = observables_of(case)
+        if own.regions:
+            self._means.append(RegionMeans(own.regions, macro, partition))
+        if own.formulas:
+            duration = case.problem.final_time
+            self._means.append(FormulaMeans(own.formulas, macro, partition, duration))
         self._probed: tuple[Space, Array, Array] | None = None
 
     def record(
@@ -64,8 +75,10 @@ class Observer:
                 _max_torque(discretization, m, v) if max_torque is None else max_torque
             )
             if space.mesh.dimension == 2:
-                columns["topological_charge"] = _topological_charge(space, m)
-        return Record(
+                columns |= topology(space, m)
+        for means in self._means:
+            columns |= means(space, m, t)
+        return self._record(
             t=t,
             dofs=space.dofs,
             energy=sum(energies.values()),
@@ -97,17 +110,6 @@ def _max_torque(discretization: Discretization, m: Array, v: Array) -> float:
     space, inertia = discretization.space, discretization.scheme.inertia
     factor = node_means(space, np.hypot(inertia.a, inertia.b) / discretization.field.moment)
     return float((factor * np.linalg.norm(np.cross(m, v, axis=0), axis=0)).max())
-
-
-def _topological_charge(space: Space, m: Array) -> float:
-    """∫ m · (∂ₓm × ∂ᵧm)/4π, for the direction of m."""
-
-    def on_chunk(cells: slice) -> float:
-        u: Any = quadrature.values(space, m, cells)
-        g: Any = quadrature.gradients(space, m, cells)
-        return quadrature.integral(space, cells, dot(u, cross(g[:, 0], g[:, 1])) / dot(u, u) ** 1.5)
-
-    return sum(space.over_chunks(on_chunk)) / (4 * math.pi)
 
 
 def take_snapshot(space: Space, t: float, m: Array) -> Snapshot:

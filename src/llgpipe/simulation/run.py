@@ -55,12 +55,12 @@ class Simulation:
         self._diagnostics = Diagnostics(notes=list(warnings))
         self._motion = MotionState()
         self.data = data = problem_data(case.problem)
-        self.observer = Observer(data.exact_gradient, case.output.probe)
         forest = (
             _roots(memory.forest) if memory else macro_forest(case, data.equations, data.initial)
         )
         self.macro = Adapter(case.space, case.threads).space(forest, 0)
         parts = partition(case, data.equations, forest)
+        self.observer = Observer(case, data.exact_gradient, self.macro, parts)
         self.models = [Model.of(e, Sampler(self.macro, parts)) for e in data.equations]
         kinked = [coefficient for model in self.models for coefficient in model.kinked]
         material = case.problem.material

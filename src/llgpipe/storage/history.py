@@ -1,15 +1,17 @@
 """history.csv and samples.csv: a row per time, written as the run goes."""
 
-import dataclasses
+from collections.abc import Sequence
 from pathlib import Path
 
-from llgpipe.records import Record
+from llgpipe.records import COLUMNS, Record
 from llgpipe.storage.files import write_text
 
-COLUMNS = [field.name for field in dataclasses.fields(Record)]
 _OF_STEPS = ("tau", "order", "dofs", "estimator", "iterations", "elements", "solves")
 SAMPLE_COLUMNS = [column for column in COLUMNS if column not in _OF_STEPS]
-HEADER, SAMPLE_HEADER = (",".join(names) + "\n" for names in (COLUMNS, SAMPLE_COLUMNS))
+
+
+def header(columns: Sequence[str]) -> str:
+    return ",".join(columns) + "\n"
 
 
 class History:

@@ -8,8 +8,9 @@ from typing import Any
 from llgpipe.case import macromesh
 from llgpipe.case.schema import Case
 from llgpipe.motion.state import MotionState
+from llgpipe.records import COLUMNS
 from llgpipe.simulation.diagnostics import Diagnostics
-from llgpipe.storage.history import COLUMNS, HEADER
+from llgpipe.storage.history import header
 from llgpipe.storage.summary import coercive_field_of_rows
 
 # Format 1 had no keys for these.
@@ -66,9 +67,9 @@ def warnings_of_format_2(case: Case) -> list[str]:
 
 def upgraded_history(text: str) -> str:
     """With the newer columns, which are empty."""
-    header, *rows = text.splitlines()
-    padding = "," * (len(COLUMNS) - len(header.split(",")))
-    return HEADER + "".join(f"{row}{padding}\n" for row in rows)
+    old, *rows = text.splitlines()
+    padding = "," * (len(COLUMNS) - len(old.split(",")))
+    return header(COLUMNS) + "".join(f"{row}{padding}\n" for row in rows)
 
 
 def diagnostics_of_format_1(case: Case, history: str) -> Diagnostics:

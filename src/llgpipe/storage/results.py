@@ -10,11 +10,10 @@ import pandas as pd
 
 from llgpipe.case.schema import Case
 from llgpipe.errors import InputError
-from llgpipe.records import Snapshot
+from llgpipe.records import COLUMNS, Snapshot
 from llgpipe.storage import snapshots
 from llgpipe.storage.final import read_timed_final
 from llgpipe.storage.folder import HISTORY, SAMPLES, SUMMARY, read_summary, stored_case
-from llgpipe.storage.history import COLUMNS
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

@@ -133,7 +133,9 @@ def _place(data: Any, part: str, parent: str) -> Any:
 def _require_use(key: str, case: Case) -> None:
     """A misspelt parameter would be a new one, and the sweep would repeat one problem."""
     section, _, name = key.rpartition(".")
-    if section == "problem.parameters" and name not in (used := case.problem.used_parameters()):
+    if section != "problem.parameters":
+        return
+    if name not in (used := case.problem.used_parameters(*case.output.columns.values())):
         raise InputError(f"no formula uses it: {unknown('parameter', name, used)}", f"sweep.{key}")
 
 
