@@ -86,7 +86,7 @@ def test_an_own_sweep_computes_only_what_is_new(tmp_path, monkeypatch):
     assert table[["time.step", "steps"]].to_numpy().tolist() == [[1e-3, 100], [2e-3, 50]]
     rates = pd.read_csv(results / "tables/rates" / f"{STEM}.csv").set_index("y")
     assert rates.rate["error_max"] == pytest.approx(2, abs=0.15)
-    assert len(list((results / "figures/compiled").glob("*.pdf"))) == 3
+    assert len(list((results / "figures/compiled").glob("*.pdf"))) == 1
     titles = re.findall("<h3>(.*)</h3>", (results / "report.html").read_text("utf-8"))
     assert "<" not in titles[0]
     assert html.unescape(titles[0]) == NAME
@@ -102,7 +102,7 @@ def test_an_own_sweep_computes_only_what_is_new(tmp_path, monkeypatch):
             with (copy / module).open("a") as source:
                 source.write("# edited\n")
             jobs = planned_jobs(project, "--configfile", file)
-            assert (jobs.get("simulate_case", 0), jobs["draw_figure"]) == (runs, 3)
+            assert (jobs.get("simulate_case", 0), jobs["draw_figure"]) == (runs, 1)
 
     run = results / "runs" / table["run"][1]
     run.rename(tmp_path / "aside")

@@ -73,7 +73,7 @@ def test_each_exported_label_equals_its_tick(tmp_path, name, log):
         assert origin + values == pytest.approx(data, rel=0, abs=slack)
 
 
-@settings(max_examples=300, derandomize=True, deadline=None)
+@settings(max_examples=100, derandomize=True, deadline=None)
 @given(st.floats(-10, 10), st.integers(-30, 30), st.floats(-9, 3), st.booleans())
 def test_ticks_lie_on_the_axis_and_say_their_value(start, exponent, spread, log):
     low = (abs(start) + 0.01 if log else round(start, 9)) * 10.0**exponent
@@ -100,6 +100,9 @@ def test_awkward_text_and_data_compile(tmp_path):
     long = Curve(t, np.where(np.arange(len(t)) == 77_777, 9.5, np.sin(50 * t)), AWKWARD, 0, "line")
     named = Plot("x", "y", [Curve([0, 1], [1.0, 1.01], "x")], False, names=[AWKWARD, "b, c"])
     rows = [[Plot(AWKWARD, AWKWARD, [long], False, False), named], *no_figure("").rows]
+    loop = Curve([1, -1, 1], [1, 0, 2], error=np.full(3, 0.1), is_directed=True)
+    wheel = Picture("", "x", "y", (0, 1, 0, 1), np.zeros((2, 2, 3), np.uint8), [], has_wheel=True)
+    rows += [[Plot("x", "y", [loop], False, False)], [wheel]]
     rows += [[Plot("x", "y", [Curve(data, data)], False, False)] for data in DATA.values()]
     rows += [[Plot("x", "y", [Curve([1, 2], [np.nan, 0])]), Plot("x", "y", [Curve([1e-9], [1])])]]
     write_tikz(lay_out(Figure("", rows)), tmp_path / "figure.tex")

@@ -9,7 +9,7 @@ from llgpipe import Snapshot
 from llgpipe.mesh.mesh import box_mesh
 from llgpipe.plots.colors import COLORMAP
 from llgpipe.plots.sections import section
-from llgpipe.plots.snapshots import field_picture, mesh_picture
+from llgpipe.plots.snapshots import field_picture, mesh_picture, needs_wheel
 
 SLOPES = np.array([[0.9, 0, 0.1], [-0.2, 0.8, 0], [0.3, -0.5, 0.6]])
 
@@ -47,3 +47,15 @@ def test_colours_arrows_and_units():
     m = (tails + vectors / 2) / 200 @ SLOPES[:2, :2].T
     assert vectors / np.abs(vectors).max() == pytest.approx(m / np.abs(m).max(), abs=0.02)
     assert mesh_picture(cut, side=200).title.endswith("18 elements")
+
+
+@pytest.mark.parametrize(
+    ("m", "color"),
+    [((1, 0, 0), (255, 51, 51)), ((-1, 0, 0), (51, 255, 255)), ((0, 0.8, -0.6), (61, 102, 20))],
+)
+def test_a_state_in_the_plane_takes_its_colour_from_the_wheel(m, color):
+    mesh = box_mesh([(0, 1)] * 2, [1] * 2)
+    cut = section(Snapshot(0, mesh.points, np.tile(m, (4, 1)), mesh.cells, mesh.points, mesh.cells))
+    assert needs_wheel([cut])
+    picture = field_picture(cut, pixels=4000, wheel=True)
+    assert picture.pixels[20, 30] == pytest.approx(np.array(color, float), abs=10)

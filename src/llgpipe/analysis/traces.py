@@ -20,6 +20,9 @@ def history(run: Run, stage: int | None = None, sampled: bool = False) -> pd.Dat
             B_parallel=rows[["Bx", "By", "Bz"]].to_numpy() @ direction,
             m_parallel=rows[["mx", "my", "mz"]].to_numpy() @ direction,
         )
+        if "mx_error" in rows:
+            errors = rows[["mx_error", "my_error", "mz_error"]].to_numpy()
+            rows = rows.assign(m_parallel_error=errors @ np.abs(direction))
     if stage is None:
         return rows
     own = (run.history["stage"] == stage).to_numpy(copy=True)

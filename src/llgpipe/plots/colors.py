@@ -2,6 +2,7 @@
 
 import matplotlib
 import numpy as np
+from matplotlib.colors import hsv_to_rgb
 
 COLORMAP = "coolwarm"
 # Black arrows stay visible on hues that are paled by this much.
@@ -27,7 +28,8 @@ def wheel_colors(m: np.ndarray, normal: int = 2) -> np.ndarray:
     """
     is_known, m = ~np.isnan(m[..., :1]), np.nan_to_num(m)
     u, v = np.moveaxis(np.delete(m, normal, axis=-1), -1, 0)
-    hues = matplotlib.colormaps["hsv"](np.arctan2(v, u) / (2 * np.pi) % 1)[..., :3]
+    angle, ones = np.arctan2(v, u) / (2 * np.pi) % 1, np.ones_like(u)
+    hues = hsv_to_rgb(np.stack([angle, ones, ones], axis=-1))
     across = m[..., normal, None].clip(-1, 1)
     colors = (1 - np.abs(across)) * (_PALE + (1 - _PALE) * hues) + across.clip(0)
     return np.rint(255 * np.concatenate([colors, is_known], axis=-1)).astype(np.uint8)

@@ -24,17 +24,14 @@ def run_curve(run: Run, x: str, y: str) -> Curve:
     if run.case.problem.material and y.startswith(("energy", "B", "max_torque")):
         # The row at which a stage starts has the field of the stage before.
         rows = rows[rows["tau"].notna()]
-    samples, error = run.samples, None
-    if samples is not None and len(samples) and (sampled := errors_of(samples, y)) is not None:
-        error = np.interp(rows["t"], samples["t"], sampled)
-    return Curve(rows[x], rows[y], style="line", error=error)
+    return Curve(rows[x], rows[y], style="line", error=errors_of(rows, y))
 
 
 def errors_of(table: pd.DataFrame, column: str) -> np.ndarray | None:
     """The measured errors of a column, if the table has any."""
-    for name in (f"{column}_error", f"{column.removesuffix('_final')}_error"):
-        if name in table and table[name].notna().any():
-            return table[name].to_numpy(float, na_value=np.nan)
+    name = f"{column}_error"
+    if name in table and table[name].notna().any():
+        return table[name].to_numpy(float, na_value=np.nan)
     return None
 
 

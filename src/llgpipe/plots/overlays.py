@@ -19,11 +19,15 @@ from llgpipe.analysis.text import joined
 from llgpipe.plots.panels import Curve, Figure, Plot, in_rows
 from llgpipe.plots.studies import in_units, legend_entry, shown_rows
 
+# Relative to the highest peak: a tenth of the default accuracy.
+_LEAST_AMPLITUDE = 1e-3
+
 
 def overlay(name: str, check: Check, study: StudyResults) -> Figure:
     spec = check.spec
     if spec.meet:
-        plots = [_meeting(check, study, spec.meet.column, spec.meet.along)]
+        shown = [column for column in spec.of if column != spec.meet.along] or [spec.meet.column]
+        plots = [_meeting(check, study, column, spec.meet.along) for column in shown]
     elif spec.peaks:
         plots = [_spectrum(check, study, column) for column in spec.of]
     elif spec.curve and not check.x:
@@ -98,7 +102,9 @@ def _spectrum(check: Check, study: StudyResults, column: str) -> Plot:
         frequency, amplitude = signals.spectrum(rows["t"], rows[column])
         places += _values(check, study, row, column)
         shown = frequency <= 2 * np.nanmax([*ours, *places, 0])
-        floor = 1e-6 * amplitude.max(initial=0)
+        # Weaker parts are errors of the run, unless they are among the peaks that are asked for.
+        weakest = np.fmin.reduce(np.interp(ours, frequency, amplitude), initial=np.inf)
+        floor = min(_LEAST_AMPLITUDE * amplitude.max(initial=0), weakest / 10)
         curves.append(Curve(frequency[shown], amplitude[shown].clip(floor), label, color, "line"))
     plot = in_units(study, "frequency", column, curves + _upright(places, curves), ylog=True)
     return replace(plot, ylabel=joined("amplitude of ", plot.ylabel), noise=0)
@@ -111,11 +117,15 @@ def _meeting(check: Check, study: StudyResults, y: str, x: str) -> Plot:
         Curve(part[x], part[f"ours {y}"], legend_entry(study, part.index[0], keys), color, "open")
         for color, (_, part) in enumerate(groups(table, keys))
     ]
-    places = []
-    if x in spec.of:
-        stated = [f.reference for f in measure(check, study) if f.name.partition(" ")[0] == x]
-        places = [end / spec.scale for end in spec.range or stated if end is not None]
-    return in_units(study, x, y, curves + _upright(places, curves))
+    findings = measure(check, study)
+
+    def stated(column: str) -> list[float]:
+        values = [f.reference for f in findings if f.name.partition(" ")[0] == column]
+        ends = (spec.range or values) if column in spec.of else ()
+        return [end / spec.scale for end in dict.fromkeys(ends) if end is not None]
+
+    levels = [Curve([table[x].min(), table[x].max()], [v, v], "", None, "guide") for v in stated(y)]
+    return in_units(study, x, y, curves + _labelled(_upright(stated(x), curves) + levels))
 
 
 def _sweep(check: Check, study: StudyResults, y: str) -> Plot:

@@ -77,7 +77,9 @@ def choose_overlays(
 def _defaults(points: list[Point]) -> list[Figure]:
     exact, stages = any(point.case.problem.exact for point in points), stage_kinds(points)
     errors = ("error_max", "normalization_error") if exact else columns.DISTANCES
-    varied = [key for key in points[0].values if len({point.values[key] for point in points}) > 1]
+    counts = {key: len({point.values[key] for point in points}) for key in points[0].values}
+    # Two points always lie on a line, and the table says as much about them.
+    varied = [key for key, count in counts.items() if count > 2]
     refining = [key for key in varied if key in columns.RESOLUTION]
     figures = [Figure(name=f"convergence-{key}", x=key, y=errors) for key in refining]
     if refining:

@@ -175,7 +175,9 @@ def _other_keys(study: StudyResults, x: str) -> list[str]:
     if x in columns.ABSCISSAE:
         return varied
     along = [key for key in varied if columns.RESOLUTION.get(key, key) == x]
-    along = along or [key for key in varied if key in columns.RESOLUTION][-1:] or varied[-1:]
+    # A curve runs along a key with more than two values, if there is one.
+    ranked = sorted(varied, key=lambda key: study.table[key].nunique(dropna=False) > 2)
+    along = along or [key for key in ranked if key in columns.RESOLUTION][-1:] or ranked[-1:]
     return [key for key in varied if key not in along]
 
 
