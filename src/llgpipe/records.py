@@ -89,6 +89,12 @@ class Snapshot:
     vertices: np.ndarray
     cells: np.ndarray
     """The elements of the mesh, as rows of `vertices`."""
+    stage: int | None = None
+    """The number of the sweep that asked for it; None for one of `output.snapshots`."""
+    B: tuple[float, ...] | None = None
+    """The field of that sweep, in T."""
+    jump: str | None = None
+    """`before` or `after`, if it shows a side of a jump."""
 
 
 @dataclass(frozen=True)

@@ -6,7 +6,7 @@ import logging
 import resource
 import sys
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -124,7 +124,8 @@ class _Run:
         if case.output.every:
             text = resumed.samples if resumed else header([*SAMPLE_COLUMNS, *own])
             self.samples = History(folder / SAMPLES, text)
-        self.snapshots = len(snapshots.snapshot_times(folder)) if resumed else 0
+        listed = resumed.snapshots if resumed else []
+        self.snapshots = snapshots.read_index(folder) if listed is None else list(listed)
         self.memory = resumed.memory if resumed else None
         """The last good state, which goes with the history."""
         self.is_saved = True
@@ -183,14 +184,15 @@ class _Run:
         if self.memory:
             self._say_resuming(self.memory)
         simulation = worker.call(self._begin)
-        pauses, saved = simulation.pauses(), time.monotonic()
+        pauses, saved = self._pauses(simulation), time.monotonic()
         while True:
             try:
-                state = worker.call(lambda: self._with_snapshots_written(next(pauses)))
+                state, entries = worker.call(lambda: next(pauses))
             except StopIteration:
                 break
             assert simulation.memory
             self.memory, self.is_saved = simulation.memory, False
+            self.snapshots += entries
             if state:
                 state = state_with_origins(state, self.case)
                 self._record(state)
@@ -231,17 +233,19 @@ class _Run:
             return 0
         return self.case.problem.stage_starts[self.memory.stage] + self.memory.past.t
 
-    def _with_snapshots_written(self, state: State | None) -> State | None:
-        for snapshot in state.snapshots if state else ():
-            number = self.case.output.snapshots.index(snapshot.t)
-            snapshots.write_snapshot(
-                self.folder, number, snapshot, bool(self.case.problem.material)
-            )
-        return state
+    def _pauses(
+        self, simulation: "Simulation"
+    ) -> Iterator[tuple[State | None, list[snapshots.Entry]]]:
+        """Those of the simulation, each with the snapshots that were written since the last."""
+        written, is_si = 0, bool(self.case.problem.material)
+        for state in simulation.pauses():
+            new = simulation.snapshots[written:]
+            for number, snapshot in enumerate(new, len(self.snapshots)):
+                snapshots.write_snapshot(self.folder, number, snapshot, is_si)
+            written = 0 if state else len(simulation.snapshots)
+            yield state, [snapshots.entry_of(snapshot) for snapshot in new]
 
     def _record(self, state: State) -> None:
-        for snapshot in state.snapshots:
-            self.snapshots = max(self.snapshots, self.case.output.snapshots.index(snapshot.t) + 1)
         if self.samples:
             for sample in state.samples:
                 self.samples.append(sample)
@@ -252,10 +256,10 @@ class _Run:
             self._save(self.memory)
 
     def _save(self, memory: Memory | None, finished: bool = False) -> Checkpoint:
-        snapshots.write_index(self.folder, self.case.output.snapshots[: self.snapshots])
+        snapshots.write_index(self.folder, self.snapshots)
         samples = self.samples.text() if self.samples else ""
         checkpoint = Checkpoint(
-            self.case, self.history.text(), self._cost(), memory, finished, samples
+            self.case, self.history.text(), self._cost(), memory, finished, samples, self.snapshots
         )
         write_checkpoint(self.folder / CHECKPOINT, checkpoint)
         self.is_saved = True

@@ -14,6 +14,7 @@ from llgpipe.mesh.mesh import box_mesh
 from llgpipe.runner import _Run
 from llgpipe.storage.export import export_run
 
+RAMP = {"start": [0, 0, "-50 mT"], "stop": [0, 0, "-1.5 T"], "count": 2}
 PROBLEM = {
     "domain": {"box": [[0, "60 nm"], [0, "15 nm"]], "thickness": "2 nm"},
     "material": {"Ms": "800 kA/m", "A": "13 pJ/m", "alpha": 0.1, "Ku": "600 kJ/m³"},
@@ -22,7 +23,7 @@ PROBLEM = {
     "stages": [
         "relax",
         {"run": {"duration": "1 ps", "B": [0, "0.3 T*t/ps", 0]}},
-        {"hysteresis": {"B": {"start": [0, 0, "-50 mT"], "stop": [0, 0, "-1.5 T"], "count": 2}}},
+        {"hysteresis": {"B": RAMP}},
         {"run": {"duration": "2 ps", "B": ["1 T if t < 1 ps else 0", 0, 0]}},
     ],
 }
@@ -79,7 +80,7 @@ def test_a_run_resumes_at_any_pause_of_any_stage(tmp_path, whole, monkeypatch):
             continue
     assert {stop.stage for stop in stops} == {0, 1, 2, 3}
     assert any(stop.descent.is_descending for stop in stops)
-    for name in ("history.csv", "samples.csv", "snapshots/m_0001.vtu"):
+    for name in ("history.csv", "samples.csv", "snapshots.csv", "snapshots/m_0001.vtu"):
         assert (tmp_path / name).read_bytes() == (whole.folder / name).read_bytes()
 
 

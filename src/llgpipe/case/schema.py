@@ -212,6 +212,12 @@ class Case(Section):
         return self
 
     @property
+    def has_snapshots(self) -> bool:
+        """Whether it asks for any, by time or in a sweep."""
+        sweeps = (stage.hysteresis for stage in self.problem.stages if stage.hysteresis)
+        return bool(self.output.snapshots) or any(sweep.snapshots for sweep in sweeps)
+
+    @property
     def step_limits(self) -> tuple[float, float]:
         """τ_min and τ_max."""
         return self.time.step_limits(self.problem.final_time)

@@ -3,13 +3,13 @@
 from typing import Annotated, Any, Literal, Self
 
 import numpy as np
-from pydantic import BeforeValidator, Field, model_validator
+from pydantic import BeforeValidator, Field, ValidationInfo, model_validator
 
 from llgpipe import limits
 from llgpipe.case.material import Overriding
-from llgpipe.case.quantities import THREE, Duration, In, Length, Vector
-from llgpipe.case.section import Count, Section, to_integer
-from llgpipe.errors import InputError
+from llgpipe.case.quantities import THREE, Duration, In, Length, Vector, to_quantity
+from llgpipe.case.section import Count, Section, to_integer, to_list
+from llgpipe.errors import InputError, format_point, shown
 from llgpipe.formulas.units import MU0
 
 _Tesla = Annotated[str, In("T")]
@@ -18,6 +18,10 @@ _Speed = Annotated[str, In("m/s")]
 _Current = Annotated[str, In("A/m²")]
 _Flux = Annotated[float, In("T")]
 _Strength = Annotated[float, In("A/m")]
+_WORDS = ("all", "jumps")
+# As shares of a sweep: how far a field may lie beside it, which allows for three digits of an
+# oblique one, and how close two fields on it count as one.
+_BESIDE, _SAME = 5e-3, 1e-6
 
 
 class _Applied(Overriding):
@@ -116,6 +120,18 @@ class StrengthRamp(_Ramp):
     """The last field."""
 
 
+def _to_snapshots(value: Any, info: ValidationInfo) -> Any:
+    """Words stay, and fields get the unit of the sweep."""
+    items = to_list(value)
+    if len(items) == 3 and not any(isinstance(i, list | tuple) or i in _WORDS for i in items):
+        items = [items]
+    for item in items:
+        if item not in _WORDS and not (isinstance(item, list | tuple) and len(item) == 3):
+            raise InputError(f"takes all, jumps, and fields such as [0, 0, 0]; not {shown(item)}")
+    unit = "A/m" if info.data.get("H") else "T"
+    return [i if i in _WORDS else [to_quantity(unit, part, "H") for part in i] for i in items]
+
+
 class Hysteresis(Descent, Overriding):
     """Relax in each of some evenly spaced fields."""
 
@@ -125,19 +141,67 @@ class Hysteresis(Descent, Overriding):
     """The same in A/m, in place of `B`."""
     loop: bool = False
     """Go on from the last field back to the first."""
+    snapshots: Annotated[
+        tuple[Literal["all", "jumps"] | tuple[float, float, float], ...],
+        BeforeValidator(_to_snapshots, json_schema_input_type=str | list[Any]),
+    ] = ()
+    """Where m is stored: a list of fields, `jumps` for both sides of each, `all` for each row."""
 
     @model_validator(mode="after")
     def _check(self) -> Self:
         if (self.B is None) == (self.H is None):
             raise InputError("give either B or H, with start, stop and count")
+        start, stop = self._ends()
+        for field, share in zip(self._named(), self._named_shares(), strict=True):
+            nearest = start + share * (stop - start)
+            if np.linalg.norm(field - nearest) > _BESIDE * np.linalg.norm(stop - start):
+                cause = "lies off the line from start to stop"
+                raise InputError(f"B = {format_point(field)} T {cause}", "snapshots")
+        if self.has_snapshot().sum() > limits.SNAPSHOTS:
+            raise InputError(f"asks for more than the limit of {limits.SNAPSHOTS:,}", "snapshots")
         return self
 
     def fields(self) -> np.ndarray:
-        """B in T, a row for each relaxation."""
+        """B in T, a row for each relaxation. A snapshot between two fields adds one."""
+        ramp, (start, stop), (shares, order) = self._ramp(), self._ends(), self._shares()
+        even = np.linspace(ramp.start, ramp.stop, ramp.count) * (1 if self.B else MU0)
+        return np.vstack([even, start + np.outer(shares[ramp.count :], stop - start)])[order]
+
+    def has_snapshot(self) -> np.ndarray:
+        """For each of the `fields`, whether its state is stored."""
+        shares, order = self._shares()
+        is_asked = np.full(len(order), "all" in self.snapshots)
+        for share in self._named_shares():
+            is_asked |= np.abs(shares[order] - share) <= _SAME
+        return is_asked
+
+    def _ramp(self) -> FluxRamp | StrengthRamp:
         ramp = self.B or self.H
         assert ramp
-        there = np.linspace(ramp.start, ramp.stop, ramp.count) * (1 if self.B else MU0)
-        return np.concatenate([there, there[-2::-1]]) if self.loop else there
+        return ramp
+
+    def _ends(self) -> np.ndarray:
+        return np.array([self._ramp().start, self._ramp().stop]) * (1 if self.B else MU0)
+
+    def _named(self) -> np.ndarray:
+        """The fields of `snapshots`, in T."""
+        fields = [item for item in self.snapshots if item not in _WORDS]
+        return np.reshape(fields, (-1, 3)) * (1 if self.B else MU0)
+
+    def _named_shares(self) -> np.ndarray:
+        """How far along the way from start to stop they lie."""
+        start, stop = self._ends()
+        span = stop - start
+        return np.clip((self._named() - start) @ span / (span @ span or 1), 0, 1)
+
+    def _shares(self) -> tuple[np.ndarray, np.ndarray]:
+        """The same for the even fields and then the others, and the order in which they come."""
+        shares = np.linspace(0, 1, self._ramp().count)
+        for share in self._named_shares():
+            if np.abs(shares - share).min() > _SAME:
+                shares = np.append(shares, share)
+        there = np.argsort(shares)
+        return shares, np.concatenate([there, there[-2::-1]]) if self.loop else there
 
 
 class Stage(Section):

@@ -99,5 +99,4 @@ class Pace:
         if not stages or stages[stage].run:
             return 0
         hysteresis = stages[stage].hysteresis
-        ramp = hysteresis and (hysteresis.B or hysteresis.H)
-        return ramp.count if ramp else 1
+        return len(hysteresis.fields()) if hysteresis else 1

@@ -182,11 +182,14 @@ class Sweep(Equilibria):
         state.fields = state.fields | {"tangent": tangent}
         state.last_mean = float(_mean(point, point.m) @ self.direction)
 
-    def _in_field(self, discretization: Discretization, field: float) -> Discretization:
+    def field_at(self, field: float) -> Array:
+        """The vector B."""
         # The history shows the fields that were asked for, to the last digit.
         nearest = np.abs(self.along - field).argmin()
-        offset = (field - self.along[nearest]) * self.direction
-        return discretization.in_field(self.fields[nearest] + offset)
+        return self.fields[nearest] + (field - self.along[nearest]) * self.direction
+
+    def _in_field(self, discretization: Discretization, field: float) -> Discretization:
+        return discretization.in_field(self.field_at(field))
 
     def _setting(self, field: float) -> Setting:
         def discretize(

@@ -47,6 +47,8 @@ class Instant:
             )
         else:
             snapshot = run.snapshot(-1 if index is None else index)
+        if snapshot.stage is not None:
+            return cls(run.case, snapshot, snapshot.stage, np.array(snapshot.B), is_start=False)
         # Of the rows that share a time, a snapshot shows the last. Else the next step holds it.
         times = run.history["t"].to_numpy()
         number = int(np.searchsorted(times, snapshot.t, side="right")) - 1

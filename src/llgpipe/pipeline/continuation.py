@@ -85,7 +85,7 @@ def take_over(earlier: Path, folder: Path, case: Case) -> None:
             for name in ("snapshots", COMPANION):
                 if (earlier / name).is_dir():
                     shutil.copytree(earlier / name, folder / name, dirs_exist_ok=True)
-            for index in earlier.glob("*.pvd"):
+            for index in (*earlier.glob("*.pvd"), *earlier.glob("snapshots.csv")):
                 shutil.copyfile(index, folder / index.name)
             # Last, so that a job that is killed before leaves a run that starts from t = 0.
             with replacing(folder / CHECKPOINT) as scratch:

@@ -49,7 +49,7 @@ def choose_figures(name: str, study: Study, sweeps: Mapping[str, list[Point]]) -
             if stem in chosen:
                 raise InputError("has the name of another figure; give it its own", "name")
         chosen[stem] = Choice(name, figure)
-    if study.figures is None and points[-1].case.output.snapshots:
+    if study.figures is None and points[-1].case.has_snapshots:
         chosen[file_stem(f"{name}-snapshots")] = Choice(name)
     return chosen
 

@@ -1,8 +1,12 @@
 """The snapshots and samples that fall into a step. `since` is its start, in its stage's time."""
 
 import math
+from dataclasses import replace
 
 from llgpipe.adaptivity.solution import Solution
+from llgpipe.case.stages import Hysteresis
+from llgpipe.equilibrium.state import DescentState
+from llgpipe.equilibrium.sweep import Sweep
 from llgpipe.records import Record, Snapshot
 from llgpipe.simulation.observation import Observer, take_snapshot
 from llgpipe.simulation.stage import ActiveStage
@@ -22,6 +26,32 @@ def snapshots_in_step(
         for t in stage.case.output.snapshots
         if (low < t < high and past.steps) or (t == high and is_last_at_its_time)
     )
+
+
+def snapshots_in_sweep(
+    stage: ActiveStage, row: int, last: tuple[Solution, DescentState],
+    new: tuple[Solution, DescentState], has_arrived: bool,
+) -> tuple[Snapshot, ...]:  # fmt: skip
+    """Those of one part of the way to a `row`, from the `last` state to the `new` one."""
+    settings, sweep = stage.descent, stage.equilibria
+    if not (isinstance(settings, Hysteresis) and isinstance(sweep, Sweep) and settings.snapshots):
+        return ()
+
+    def taken(solution: Solution, state: DescentState, jump: str | None) -> Snapshot:
+        snapshot = take_snapshot(solution.discretization.space, stage.start, solution.m)
+        field = tuple(sweep.field_at(state.field).tolist())
+        return replace(snapshot, stage=stage.number, B=field, jump=jump)
+
+    before, after, found = last[1], new[1], []
+    if "jumps" in settings.snapshots:
+        if len(after.switching_fields) > len(before.switching_fields):
+            found.append(taken(*last, "before"))
+        # But for the first field, only a jump leaves a relaxation unfinished.
+        elif before.is_descending and before.last_mean is not None and not after.is_descending:
+            found.append(taken(*new, "after"))
+    if has_arrived and settings.has_snapshot()[row]:
+        found.append(taken(*new, None))
+    return tuple(found)
 
 
 def samples_in_step(

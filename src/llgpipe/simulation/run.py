@@ -29,12 +29,12 @@ from llgpipe.motion.state import MotionState
 from llgpipe.physics.coefficients import Sampler
 from llgpipe.physics.model import Model
 from llgpipe.physics.scheme import Tally
-from llgpipe.records import State
+from llgpipe.records import Snapshot, State
 from llgpipe.simulation.diagnostics import Diagnostics
 from llgpipe.simulation.inspection import inspect, inspect_start
 from llgpipe.simulation.memory import Memory
 from llgpipe.simulation.observation import Observer, take_snapshot
-from llgpipe.simulation.output import samples_in_step, snapshots_in_step
+from llgpipe.simulation.output import samples_in_step, snapshots_in_step, snapshots_in_sweep
 from llgpipe.simulation.stage import ActiveStage
 from llgpipe.stepping.past import Past
 
@@ -52,6 +52,8 @@ class Simulation:
         """
         self.case, self.memory, self.tally = case, memory, Tally()
         self._stored = stored
+        self.snapshots: tuple[Snapshot, ...] = ()
+        """Those since the last state. They go with `memory` at each pause."""
         self._diagnostics = Diagnostics(notes=list(warnings))
         self._motion = MotionState()
         self.data = data = problem_data(case.problem)
@@ -93,6 +95,8 @@ class Simulation:
             ):
                 state = self._start() if self.memory is None else self._advance(self.memory)
             yield state
+            if state:
+                self.snapshots = ()
 
     @property
     def t(self) -> float:
@@ -168,7 +172,11 @@ class Simulation:
         if not stage.descent:
             solution = stage.loop.advance(last, memory.step + 1, self._motion)
             return self._accept(stage, solution, rows + 1, descent, last.past.t)
+        earlier = copy.copy(descent)
         solution, has_arrived = stage.equilibria.advance(last, rows, descent)
+        self.snapshots += snapshots_in_sweep(
+            stage, rows, (last, earlier), (solution, descent), has_arrived
+        )
         if not has_arrived:
             self._remember(stage, memory.step, solution, rows, descent)
             return None
@@ -197,12 +205,12 @@ class Simulation:
         )  # fmt: skip
         self._diagnostics.see_fallbacks(t, fallbacks)
         inspect(stage, solution, record, number, self._diagnostics, self._motion)
-        snapshots = snapshots_in_step(stage, solution, rows, since)
+        self.snapshots += snapshots_in_step(stage, solution, rows, since)
         samples = samples_in_step(stage, solution, since, self.observer)
         self._remember(stage, number, solution, rows, descent)
         draw = functools.partial(take_snapshot, discretization.space, t, solution.m)
         warnings = self._diagnostics.warnings(self.case, self._motion)
-        return State(number, record, snapshots, draw, tuple(warnings), samples)
+        return State(number, record, self.snapshots, draw, tuple(warnings), samples)
 
     def _remember(
         self, stage: ActiveStage, number: int, solution: Solution, rows: int, descent: DescentState

@@ -41,6 +41,8 @@ class Checkpoint:
     finished: bool
     samples: str = ""
     """The text of samples.csv so far."""
+    snapshots: list[dict[str, Any]] | None = None
+    """The rows of snapshots.csv so far; None if an older release wrote it."""
 
     def sweep_results(self) -> dict[str, Any]:
         """What the sweeps found between their rows, as it goes into the summary."""
@@ -62,6 +64,7 @@ def write_checkpoint(path: Path, checkpoint: Checkpoint) -> None:
         "case": _bytes(checkpoint.case.model_dump_json()),
         "history": _bytes(checkpoint.history),
         "samples": _bytes(checkpoint.samples),
+        "snapshots": _bytes(json.dumps(checkpoint.snapshots)),
         "cost": _bytes(json.dumps(checkpoint.cost)),
         "finished": checkpoint.finished,
     }
@@ -117,7 +120,8 @@ def _checkpoint(arrays: Any) -> Checkpoint:
     memory = _memory(arrays, _figures(arrays, case, history)) if "m" in arrays else None
     cost = json.loads(_text(arrays["cost"]))
     samples = _text(arrays["samples"]) if "samples" in arrays else ""
-    return Checkpoint(case, history, cost, memory, bool(arrays["finished"]), samples)
+    snapshots = json.loads(_text(arrays["snapshots"])) if "snapshots" in arrays else None
+    return Checkpoint(case, history, cost, memory, bool(arrays["finished"]), samples, snapshots)
 
 
 def _figures(arrays: Any, case: Case, history: str) -> dict[str, Any]:

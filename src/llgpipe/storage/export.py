@@ -33,9 +33,9 @@ def export_run(
             file=str(folder),
         )
     written = []
-    for name, t, m in _states(folder):
+    for name, stage, t, m in _states(folder):
         path = (out or folder / "ovf") / f"{name}.ovf"
-        ms = saturation(problem, t) if field == "M" else None
+        ms = saturation(problem, t, stage) if field == "M" else None
         try:
             with replacing(path) as scratch:
                 write_ovf(scratch, m, problem.domain.thickness, counts, t, ms)
@@ -45,11 +45,12 @@ def export_run(
     return written
 
 
-def _states(folder: Path) -> Iterator[tuple[str, float, Piecewise]]:
-    for number, t in enumerate(snapshots.snapshot_times(folder)):
-        yield f"m_{number:04d}", t, snapshots.as_piecewise(snapshots.read_snapshot(folder, number))
+def _states(folder: Path) -> Iterator[tuple[str, int | None, float, Piecewise]]:
+    for number in range(len(snapshots.read_index(folder))):
+        snapshot = snapshots.read_snapshot(folder, number)
+        yield f"m_{number:04d}", snapshot.stage, snapshot.t, snapshots.as_piecewise(snapshot)
     if final := read_timed_final(folder):
-        yield "final", *final
+        yield "final", None, *final
 
 
 def _length(text: str) -> float:

@@ -38,6 +38,12 @@ class Run:
         return _table(path) if self.case.output.every and path.exists() else None
 
     @property
+    def snapshots(self) -> pd.DataFrame:
+        """A row for each: its `t`, and for one of a sweep its `stage`, field and side of a jump."""
+        table = pd.DataFrame(snapshots.read_index(self.folder), columns=list(snapshots.COLUMNS))
+        return table.astype(dict.fromkeys(("t", "stage", "Bx", "By", "Bz"), float))
+
+    @property
     def snapshot_times(self) -> list[float]:
         return snapshots.snapshot_times(self.folder)
 
@@ -48,7 +54,8 @@ class Run:
             return snapshots.as_snapshot(*final)
         if not -count <= index < count:
             raise IndexError(
-                f"there is no snapshot {index}: this run has {count}, as output.snapshots asks"
+                f"there is no snapshot {index}: this run has {count}; "
+                "ask for them in output.snapshots or hysteresis.snapshots"
             )
         return snapshots.read_snapshot(self.folder, index)
 

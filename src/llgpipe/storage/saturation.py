@@ -9,9 +9,12 @@ from llgpipe.case.problem import Problem
 from llgpipe.case.sampling import as_function
 
 
-def saturation(problem: Problem, t: float) -> Callable[[np.ndarray], np.ndarray]:
-    """Ms in A/m at points (d, n), in the stage whose state is stored for the time t."""
-    expression = problem_data(problem).equations[_stage_at(problem, t)].moment
+def saturation(
+    problem: Problem, t: float, stage: int | None = None
+) -> Callable[[np.ndarray], np.ndarray]:
+    """Ms in A/m at points (d, n), in this stage, or else that whose state is stored for t."""
+    number = _stage_at(problem, t) if stage is None else stage
+    expression = problem_data(problem).equations[number].moment
     return as_function(expression, problem.domain)
 
 

@@ -1,5 +1,6 @@
 """Snapshots as VTU files with a PVD index, which ParaView opens as a time series."""
 
+import csv
 from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
@@ -16,6 +17,10 @@ from llgpipe.storage.files import replacing
 
 _CELL_TYPES = {(2, 3): "triangle", (2, 4): "quad", (3, 4): "tetra"}
 _INDEXES = {"m": "snapshots.pvd", "mesh": "meshes.pvd"}
+TABLE = "snapshots.csv"
+COLUMNS = {"t": float, "stage": int, "Bx": float, "By": float, "Bz": float, "jump": str}
+Entry = dict[str, Any]
+"""A row of that table."""
 
 
 def _file(kind: str, number: int) -> str:
@@ -90,36 +95,62 @@ def _write(
         scratch.write_bytes(scratch.read_bytes().replace(b"<Piece", piece, 1))
 
 
-def write_index(folder: Path, times: Sequence[float]) -> None:
-    """List the snapshots at `times`, which are the first ones of the case."""
-    for kind, name in _INDEXES.items() if times else ():
+def entry_of(snapshot: Snapshot) -> Entry:
+    field = dict(zip(("Bx", "By", "Bz"), snapshot.B or (None,) * 3, strict=True))
+    return {"t": snapshot.t, "stage": snapshot.stage, **field, "jump": snapshot.jump}
+
+
+def write_index(folder: Path, entries: Sequence[Entry]) -> None:
+    """List the snapshots so far, in a table and for ParaView."""
+    if not entries:
+        return
+    times = [entry["t"] for entry in entries]
+    # ParaView would draw those of one time on top of each other.
+    steps = times if len(set(times)) == len(times) else range(len(times))
+    for kind, name in _INDEXES.items():
         root = ElementTree.Element("VTKFile", type="Collection", version="0.1")
         collection = ElementTree.SubElement(root, "Collection")
-        for number, t in enumerate(times):
+        for number, t in enumerate(steps):
             ElementTree.SubElement(collection, "DataSet", timestep=str(t), file=_file(kind, number))
         ElementTree.indent(root)
         with replacing(folder / name) as scratch:
             ElementTree.ElementTree(root).write(scratch, encoding="utf-8", xml_declaration=True)
+    with replacing(folder / TABLE) as scratch, scratch.open("w", newline="") as file:
+        writer = csv.DictWriter(file, COLUMNS, lineterminator="\n")
+        writer.writeheader()
+        writer.writerows(entries)
+
+
+def read_index(folder: Path) -> list[Entry]:
+    """Older releases wrote no table, and took snapshots only by time."""
+    table, index = folder / TABLE, folder / _INDEXES["m"]
+    if table.exists():
+        rows = csv.DictReader(table.read_text().splitlines())
+        return [{k: COLUMNS[k](text) if text else None for k, text in row.items()} for row in rows]
+    listed = ElementTree.parse(index).iter("DataSet") if index.exists() else ()
+    return [dict.fromkeys(COLUMNS) | {"t": float(item.attrib["timestep"])} for item in listed]
 
 
 def snapshot_times(folder: Path) -> list[float]:
-    index = folder / _INDEXES["m"]
-    entries = ElementTree.parse(index).iter("DataSet") if index.exists() else ()
-    return [float(entry.attrib["timestep"]) for entry in entries]
+    return [entry["t"] for entry in read_index(folder)]
 
 
 def read_snapshot(folder: Path, number: int) -> Snapshot:
-    times = snapshot_times(folder)
-    number = range(len(times))[number]
+    entries = read_index(folder)
+    number = range(len(entries))[number]
+    entry = entries[number]
     field, mesh = (_read(folder / _file(kind, number)) for kind in _INDEXES)
     d = mesh.cells[0].dim
     return Snapshot(
-        t=times[number],
+        t=entry["t"],
         points=field.points[:, :d],
         m=field.point_data["m"],
         subcells=field.cells[0].data,
         vertices=mesh.points[:, :d],
         cells=mesh.cells[0].data,
+        stage=entry["stage"],
+        B=None if entry["Bx"] is None else (entry["Bx"], entry["By"], entry["Bz"]),
+        jump=entry["jump"],
     )
 
 
