@@ -37,6 +37,9 @@ _FINEST = {2: 1e-5, 3: 3e-3}
 # In units of the accuracy of curves: how far an edge may stray, relative to the magnet's width.
 # A film's width then varies by a third of the accuracy of its results.
 _OF_WIDTH = 3
+# A cut keeps its volume, so a wide film may be cut more coarsely than an interface. In an antidot
+# this moved the energy by 2e-5 and saved 40% of the DOFs. The curves of a body are coarse already.
+_COARSER_CUTS = {2: (3, 1), 3: (1,)}
 
 
 def macro_forest(case: Case, equations: Sequence[Equation], initial: Field | None) -> Forest:
@@ -60,9 +63,11 @@ def _shape(case: Case) -> Mesh:
     """The mesh of the domain without its vacuum."""
     outline, accuracy = outline_of(case.problem), _accuracy(case)
     with located("problem"):
-        mesh, error = outline.cut_from(macromesh.macro_mesh(case), accuracy)
-        if error <= _OF_WIDTH * accuracy:
-            return mesh
+        whole = macromesh.macro_mesh(case)
+        for factor in _COARSER_CUTS[whole.dimension]:
+            mesh, error = outline.cut_from(whole, factor * accuracy)
+            if error <= _OF_WIDTH * accuracy:
+                return mesh
         # A ring or a shell is far thinner than its radius.
         accuracy = max(accuracy * _OF_WIDTH * accuracy / error, _FINEST[mesh.dimension])
         return outline.cut_from(macromesh.macro_mesh(case, accuracy), accuracy)[0]
