@@ -40,7 +40,7 @@ class ZeroSet:
     def between(self, a: np.ndarray, b: np.ndarray) -> np.ndarray:
         """A zero between each two points of opposite signs."""
         negative = self(a) < 0
-        for _ in range(_BISECTIONS):
+        for _ in range(_BISECTIONS if a.size else 0):
             middle = (a + b) / 2
             like_a = (self(middle) < 0) == negative
             a, b = np.where(like_a, middle, a), np.where(like_a, b, middle)
@@ -53,8 +53,10 @@ class ZeroSet:
 
     def gradient(self, points: np.ndarray) -> np.ndarray:
         step = _STEP * self.size
-        changes = [self(points + shift) - self(points - shift) for shift in step * _axes(points)]
-        return np.array(changes) / (2 * step)
+        # In one call, as a call costs more than some hundred points do.
+        shifts = step * np.concatenate([_axes(points), -_axes(points)])
+        ahead, behind = self(np.hstack([*(points + shifts)])).reshape(2, *points.shape)
+        return (ahead - behind) / (2 * step)
 
     def normals(self, points: np.ndarray) -> np.ndarray:
         """Unit vectors towards the positive side; NaN where there is none."""
@@ -71,6 +73,8 @@ class ZeroSet:
             points = points - step / np.maximum(1, 4 * length)
             arrived.append(points[:, length < _STEP])
             points = points[:, np.isfinite(length) & (length >= _STEP)]
+            if not points.size:
+                break
         points = np.hstack(arrived)
         across = 10 * _STEP * self.size * np.nan_to_num(self.normals(points))
         return self.crossings(points - across, points + across)
