@@ -118,5 +118,5 @@ def warm_up() -> None:
         Body("block", (4e-9, 2e-9, 2e-9), material, True),
     ):
         case = Case(body, ("1", "0.01*x/nm", "0"), (Relax(B), run), (1, 1, 1), (0.0, 0.0, 0.0))
-        # The start, the relaxation and the first steps.
-        list(itertools.islice(llgpipe.simulate(to_mapping(case)), 7))
+        # The start, the relaxation and the first step. The block's later steps take seconds.
+        list(itertools.islice(llgpipe.simulate(to_mapping(case)), 3))

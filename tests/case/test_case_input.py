@@ -111,6 +111,8 @@ def test_a_base_problem_keeps_what_is_not_overridden():
 @pytest.mark.parametrize(("order", "warned"), [(3, False), (4, True)])
 def test_low_damping_for_the_order_gives_a_warning(tmp_path, capsys, order, warned):
     file = tmp_path / "case.yaml"
-    file.write_text(f"{{problem: rotation, time: {{order: {order}, step: 0.02}}}}")
+    file.write_text(
+        f"{{problem: rotation, space: {{cells: 2}}, time: {{order: {order}, step: 0.02}}}}"
+    )
     assert main(["run", str(file), "--out", str(tmp_path / "out")]) == 0
     assert ("stability threshold of BDF(4)" in capsys.readouterr().err) == warned

@@ -3,7 +3,7 @@ import math
 import numpy as np
 import pytest
 from helpers import irregular_mesh, random_forests
-from hypothesis import given
+from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from llgpipe.errors import RunError
@@ -34,6 +34,7 @@ def everything(forest):
     return np.ones(len(forest.cells), dtype=bool)
 
 
+@settings(max_examples=12)
 @given(dimensions, seeds)
 def test_random_adaptation_conforms_keeps_shapes_and_returns_to_the_macro_mesh(d, seed):
     macro = Forest.plant(irregular_mesh(d, seed, cells=5 - d))

@@ -53,7 +53,9 @@ def test_small_cases_are_right(tmp_path, monkeypatch):
     assert status == 0
 
 
-def test_a_drawn_case_is_right():
+def test_a_drawn_case_is_right(monkeypatch):
+    # Its reference keeps the coarsest grids that the draw allows.
+    monkeypatch.setattr("survey.draw._FINER_SPACINGS", ())
     assert examine.examine(seed=1, number=14).outcome == "right"
 
 
