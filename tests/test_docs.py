@@ -56,6 +56,15 @@ def test_the_cases_of_the_manual_are_valid(name):
     assert all(case_warnings(llgpipe.load_case(case)) == [] for case in cases)
 
 
+def test_the_shapes_of_the_manual_are_valid():
+    domains = re.findall(r"^\| [a-z ]+ \| `(\{.*\})` \|$", page("docs/magnets.md"), re.MULTILINE)
+    assert len(domains) > 3
+    magnet = {"material": {"Ms": 8e5, "A": 13e-12}, "initial": "vortex", "stages": "relax"}
+    for domain in domains:
+        case = llgpipe.load_case({"problem": magnet | {"domain": yaml.safe_load(domain)}})
+        assert case_warnings(case) == []
+
+
 @pytest.mark.parametrize(
     ("name", "words"),
     [

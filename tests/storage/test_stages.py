@@ -197,6 +197,7 @@ def test_the_same_input_resumes_a_stored_run_within_a_relaxation(tmp_path, name)
     resumed = llgpipe.run(folder / "input.yaml", folder)
     rows = len(stored.history)
     pd.testing.assert_frame_equal(resumed.history[:rows], stored.history, check_exact=True)
+    assert "skyrmion_x" not in pd.read_csv(folder / "history.csv", nrows=0)
     fresh = llgpipe.run(folder / "input.yaml", tmp_path / "fresh")
     for run in (resumed, fresh):
         assert run.history.mz[run.history.stage == 0].round().tolist() == [0, -1, -1, 1]
