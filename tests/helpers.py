@@ -1,3 +1,4 @@
+import importlib
 import itertools
 import os
 import shutil
@@ -10,6 +11,7 @@ import numpy as np
 import pandas as pd
 import pytest
 import yaml
+from forked import Forked
 from scipy.integrate import solve_ivp
 
 import llgpipe
@@ -99,12 +101,16 @@ def finished(process, status=0):
     return output
 
 
-def start_snakemake(project, *arguments):
-    return start("snakemake", *arguments, cwd=project, start_new_session=True)
+def start_snakemake(project, *arguments, fresh=False):
+    """With `fresh`, in a new interpreter, which imports the code anew."""
+    if fresh:
+        return start("snakemake", *arguments, cwd=project, start_new_session=True)
+    importlib.import_module("llgpipe.pipeline.session")
+    return Forked("snakemake", *arguments, cwd=project)
 
 
-def snakemake(project, *arguments, status=0):
-    return finished(start_snakemake(project, *arguments), status)
+def snakemake(project, *arguments, status=0, fresh=False):
+    return finished(start_snakemake(project, *arguments, fresh=fresh), status)
 
 
 def irregular_mesh(dimension, seed, cells=3):

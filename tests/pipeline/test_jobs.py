@@ -114,6 +114,16 @@ def test_a_longer_run_goes_on_from_the_longest_stored_one(tmp_path, monkeypatch,
     assert compute(["4 ps"])[1] == []
 
 
+def test_a_job_verifies_a_run_that_two_studies_share_if_one_asks(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    studies = {"asks": {"case": TINY | {"verify": True}}, "plain": {"case": TINY}}
+    plan = make_plan([write_yaml(tmp_path / "s.yaml", {"studies": studies})])
+    plan.write()
+    (run,) = plan.runs
+    assert execute(["job", "simulate_case", str(plan.folder), f"--of={run}"]) == 0
+    assert llgpipe.load_run(plan.folder / "runs" / run).summary["errors"]["energy_final"] > 0
+
+
 def test_a_slow_pace_reaches_the_terminal_of_the_workflow(tmp_path):
     heard = queue.Queue()
     with relay.receiving(tmp_path, lambda *said: heard.put(said)), relay.sending(tmp_path, "ab"):

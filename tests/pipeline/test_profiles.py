@@ -127,4 +127,4 @@ def test_the_generic_profile_in_another_directory_with_a_kill_and_a_failure(tmp_
     assert output.endswith(f"report: {results / 'report.html'}\n")
     # Snakemake deleted the summaries of the failed group, but no run was computed twice.
     logs = [log.read_text() for log in (results / "logs/simulate_case").iterdir()]
-    assert sum("step 0," in log for log in logs) <= 1
+    assert sum("step 1," in log for log in logs) <= 1

@@ -26,8 +26,8 @@ STEM = "tps_bdf2 50% a&b %3C%2Fi%3E'$x'"
 TINY = {"problem": "rotation", "space": {"cells": [4, 1], "degree": 4}, "time": {"step": 0.01}}
 
 
-def planned_jobs(project, *arguments):
-    output = snakemake(project, "--dry-run", "--cores=2", *arguments)
+def planned_jobs(project, *arguments, fresh=False):
+    output = snakemake(project, "--dry-run", "--cores=2", *arguments, fresh=fresh)
     return {rule: int(n) for rule, n in re.findall(r"^(\w+) +(\d+)$", output, re.MULTILINE)}
 
 
@@ -42,7 +42,7 @@ def test_a_tiny_paper_has_all_eight_figures_and_claims_nothing(tmp_path):
     studies["example3_adaptive"]["case"]["time"]["tol"] = 1e-4
     studies["example4"]["case"]["space"]["tol"] = 0.01
     file = write_yaml(project / "t.yaml", configuration)
-    output = snakemake(project, "--cores=2", "--configfile", file)
+    output = snakemake(project, "--cores=2", "--configfile", file, fresh=True)
     *_, done, verdicts, report = output.splitlines()
     assert "warning: study example3_uniform" not in output
     assert "Example 3 is under-resolved on purpose (1 of its runs)" in output
@@ -101,8 +101,11 @@ def test_an_own_sweep_computes_only_what_is_new(tmp_path, monkeypatch):
         for module, runs in (("plots/render.py", 0), ("linalg/gmres.py", 2)):
             with (copy / module).open("a") as source:
                 source.write("# edited\n")
-            jobs = planned_jobs(project, "--configfile", file)
+            jobs = planned_jobs(project, "--configfile", file, fresh=True)
             assert (jobs.get("simulate_case", 0), jobs["draw_figure"]) == (runs, 1)
+
+    jobs = planned_jobs(project, "--configfile", file, "--config", "defaults={verify: true}")
+    assert (jobs["simulate_case"], jobs["gather_table"]) == (2, 2)
 
     run = results / "runs" / table["run"][1]
     run.rename(tmp_path / "aside")
@@ -147,7 +150,7 @@ def test_a_failed_run_leaves_a_gap_until_it_succeeds(tmp_path):
     assert re.search(r"warning: study s, time.step = 0.01 .and 1 more.*is off by", warning)
 
 
-def test_forcing_and_deleting_compute_again_but_a_lost_summary_does_not(tmp_path):
+def test_forcing_and_deleting_compute_again_but_a_lost_summary_does_not(tmp_path, monkeypatch):
     project = new_project(tmp_path)
     file = write_yaml(project / "s.yaml", {"studies": {"s": {"case": TINY, "figures": []}}})
     (run,) = make_plan([file]).runs
@@ -157,11 +160,13 @@ def test_forcing_and_deleting_compute_again_but_a_lost_summary_does_not(tmp_path
         """Whether the last job computed the run, and its benchmark."""
         snakemake(project, summary, "--cores=1", f"--configfile={file}", *arguments)
         log = (results / f"logs/simulate_case/{run}.log").read_text()
-        return "step 0," in log, (results / f"benchmarks/{run}.tsv").read_text()
+        return "step 1," in log, (results / f"benchmarks/{run}.tsv").read_text()
 
     computed, benchmark = call()
     assert computed
     assert pd.read_csv(io.StringIO(benchmark), sep="\t").max_rss[0] > 50
+    # For one job, a server only costs time.
+    monkeypatch.setenv("LLGPIPE_SERVERS", "off")
     (project / summary).unlink()
     assert call() == (False, benchmark)
     assert call("--forceall")[0]
@@ -172,16 +177,18 @@ def test_forcing_and_deleting_compute_again_but_a_lost_summary_does_not(tmp_path
 def test_the_same_command_carries_on_after_ctrl_c_and_after_a_kill(tmp_path):
     project = new_project(tmp_path)
     study = {"case": TINY | {"time": {"step": 2.5e-5}}, "figures": []}
-    write_yaml(project / "s.yaml", {"studies": {"s": study}})
+    (run,) = make_plan([write_yaml(project / "s.yaml", {"studies": {"s": study}})]).runs
     arguments = ("--cores=1", "--forceall", "--configfile", "s.yaml")
+    # Only the killed call also starts the server of the analysis.
+    summary = f"results/s/runs/{run}/summary.json"
 
     def rows():
         return sum(
             f.read_bytes().count(b"\n") for f in project.glob("results/s/runs/*/history.csv")
         )
 
-    def stop(send, number, row):
-        process = start_snakemake(project, *arguments)
+    def stop(send, number, row, target=summary):
+        process = start_snakemake(project, target, *arguments)
         while rows() < row:
             assert process.poll() is None, process.communicate()[0]
             time.sleep(0.02)
@@ -196,9 +203,9 @@ def test_the_same_command_carries_on_after_ctrl_c_and_after_a_kill(tmp_path):
     assert stop(os.killpg, signal.SIGINT, 300).endswith("the same command carries on\n")
     assert stop(os.kill, signal.SIGTERM, rows() + 100).endswith("the same command carries on\n")
     # Snakemake alone is killed, and must take its jobs with it.
-    stop(os.kill, signal.SIGKILL, rows() + 300)
+    stop(os.kill, signal.SIGKILL, rows() + 300, "all")
     snakemake(project, "--unlock")
-    snakemake(project, *arguments)
+    snakemake(project, summary, *arguments)
     (log,) = project.glob("results/s/logs/simulate_case/*.log")
     assert int(re.search(r"resuming from the checkpoint .* step (\d+)", log.read_text())[1]) > 500
     assert rows() == 4002
@@ -216,7 +223,7 @@ def test_without_servers_the_second_pass_ends_with_a_killed_snakemake(tmp_path, 
         time.sleep(0.01)
     family = psutil.Process(process.pid).children(recursive=True)
     commands = [" ".join(member.cmdline()) for member in family]
-    process.kill()
+    process.send_signal(signal.SIGKILL)
     process.communicate()
     while any(map(is_alive, family)):
         time.sleep(0.02)
@@ -239,7 +246,7 @@ def test_a_snakemake_without_the_internals_still_computes_and_forces(tmp_path):
         project, target, "--cores=1", "--forceall", "--no-hooks", "--configfile", file
     )
     assert "going on with plain jobs" in output
-    assert "step 0," in (project / f"results/s/logs/simulate_case/{run}.log").read_text()
+    assert "step 1," in (project / f"results/s/logs/simulate_case/{run}.log").read_text()
 
 
 def is_alive(process):

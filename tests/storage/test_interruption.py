@@ -13,6 +13,7 @@ import threading
 import time
 
 import pytest
+from forked import Forked
 from helpers import finished, start, write_yaml
 
 import llgpipe
@@ -47,37 +48,45 @@ def assert_equal_results(folder, whole):
         assert (folder / "out" / file.relative_to(whole.folder)).read_bytes() == file.read_bytes()
 
 
-@pytest.mark.parametrize("seed", [1, 2])
-def test_a_dozen_kills_change_nothing(tmp_path, whole, seed):
+def assert_resumes_at(step, folder):
+    def stop_at_first(state):
+        assert state.step == step
+        raise KeyboardInterrupt
+
+    with pytest.raises(KeyboardInterrupt):
+        llgpipe.run(CASE, folder, progress=stop_at_first)
+
+
+@pytest.mark.parametrize(("seed", "last"), [(1, start), (2, Forked)])
+def test_a_dozen_kills_change_nothing(tmp_path, whole, seed, last):
     draw = random.Random(seed)
     rows = sorted(draw.sample(range(0, whole.summary["steps"] - 100, 15), 12))
     for i, row in enumerate(rows):
         number = (signal.SIGKILL, signal.SIGTERM, signal.SIGKILL, signal.SIGINT)[i % 4]
         # With checkpoints at every step, many kills land in the middle of writing one.
-        process = start(*command(tmp_path), "--checkpoint-seconds", draw.choice([0, 0, 0.05]))
+        process = Forked(*command(tmp_path), "--checkpoint-seconds", draw.choice([0, 0, 0.05]))
         wait_for_row(process, tmp_path, row)
         time.sleep(draw.uniform(0, 0.02))
         process.send_signal(number)
         process.communicate()
         assert process.returncode in (-number, 128 + number)
         assert not (tmp_path / "out/summary.json").exists()
-    assert "resuming from the checkpoint" in finished(start(*command(tmp_path)))
+    assert "resuming from the checkpoint" in finished(last(*command(tmp_path)))
     assert_equal_results(tmp_path, whole)
 
 
 @pytest.mark.parametrize(("number", "status"), [(signal.SIGTERM, -15), (signal.SIGINT, 130)])
+@pytest.mark.usefixtures("whole")
 def test_a_signal_saves_the_last_step(tmp_path, number, status):
-    process = start(*command(tmp_path))
+    process = Forked(*command(tmp_path))
     wait_for_row(process, tmp_path, 20)
     process.send_signal(signal.SIGSTOP)
-    assert "another process is writing" in finished(start(*command(tmp_path)), 2)
+    assert "another process is writing" in finished(Forked(*command(tmp_path)), 2)
     process.send_signal(number)
     process.send_signal(signal.SIGCONT)
     assert "Traceback" not in finished(process, status)
     rows = len(llgpipe.load_run(tmp_path / "out", partial=True).history)
-    steps = []
-    llgpipe.run(CASE, tmp_path / "out", progress=lambda state: steps.append(state.step))
-    assert steps[0] == rows
+    assert_resumes_at(rows, tmp_path / "out")
 
 
 @pytest.mark.parametrize("good_steps", [0, 5])
@@ -99,30 +108,24 @@ def test_ctrl_c_does_not_wait_for_compiled_code(tmp_path, monkeypatch, good_step
     assert timeout.is_alive()
     timeout.cancel()
     os.write(release, b"!")
-
-    def stop_at_first(state):
-        assert state.step == good_steps
-        raise KeyboardInterrupt
-
-    with pytest.raises(KeyboardInterrupt):
-        llgpipe.run(CASE, tmp_path / "out", progress=stop_at_first)
+    assert_resumes_at(good_steps, tmp_path / "out")
 
 
 def test_a_run_carries_on_after_it_could_not_write(tmp_path, whole):
     def limit_file_size():
         resource.setrlimit(resource.RLIMIT_FSIZE, (250_000, 250_000))
 
-    process = start(*command(tmp_path), "--checkpoint-seconds", 0.05, preexec_fn=limit_file_size)
+    process = Forked(*command(tmp_path), "--checkpoint-seconds", 0.05, preexec_fn=limit_file_size)
     output = finished(process, 1)
     assert "cannot write" in output
     assert "Traceback" not in output
-    finished(start(*command(tmp_path)))
+    finished(Forked(*command(tmp_path)))
     assert_equal_results(tmp_path, whole)
 
 
 def test_a_terminal_gets_a_bar_and_a_log_gets_lines(tmp_path):
     file = write_yaml(tmp_path / "case.yaml", {"problem": "rotation", "time": {"step": 0.01}})
-    log = finished(start("llgpipe", "run", file, "--out", tmp_path / "log"))
+    log = finished(Forked("llgpipe", "run", file, "--out", tmp_path / "log"))
     assert "100%  step 10, t = 0.1" in log
     assert "|" not in log
     reader, writer = pty.openpty()
