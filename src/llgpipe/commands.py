@@ -277,7 +277,8 @@ def _job(arguments: argparse.Namespace) -> None:
         return
     from llgpipe.pipeline import code
 
-    code.load("solver")
+    with _loading_code():
+        code.load("solver")
     from llgpipe.pipeline import continuation, relay, simulation
     from llgpipe.pipeline.plan import read_planned_run
 
