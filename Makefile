@@ -2,7 +2,7 @@ PYTHON ?= python3
 CORES ?= all
 BIN := .venv/bin
 
-.PHONY: install quick paper beyond standards record test test-slurm test-wheel lint reference benchmark survey
+.PHONY: install quick paper beyond standards record test test-slurm test-wheel lint reference pictures benchmark survey
 
 install: .venv/installed
 
@@ -44,6 +44,9 @@ lint: install
 reference: install
 	$(BIN)/llgpipe schema > config/schema.json
 	$(BIN)/llgpipe schema --markdown > docs/keys.md
+
+pictures: install
+	$(BIN)/python docs/examples.py
 
 benchmark: install
 	$(BIN)/python -m benchmarks $(ONLY)

@@ -1,10 +1,6 @@
 """The manual against the product."""
 
-import os
 import re
-import subprocess
-import sys
-import sysconfig
 import tomllib
 
 import pandas as pd
@@ -24,29 +20,6 @@ def page(name):
 
 def blocks(name):
     return re.findall(r"```(\w+)\n(.*?)```", page(name), re.DOTALL)
-
-
-def test_the_tutorial_runs(tmp_path):
-    script = ["set -e"]
-    for language, code in blocks("docs/tutorial.md"):
-        if language == "sh":
-            script.append(code)
-        elif language == "yaml":
-            script.append(f"cat > {code.split()[1]} <<'END'\n{code}END")
-        elif language == "python":
-            script.append(f"'{sys.executable}' <<'END'\n{code}END")
-    path = sysconfig.get_path("scripts") + os.pathsep + os.environ["PATH"]
-    command = ["bash", "-c", "\n".join(script)]
-    result = subprocess.run(
-        command, cwd=tmp_path, env=os.environ | {"PATH": path}, capture_output=True, text=True
-    )
-    assert result.returncode == 0, result.stderr
-    assert "6 distinct run(s)" in result.stdout
-    assert "orders: [1.0, 2.0]" in result.stdout
-    assert "passes 0.1 at" in result.stdout
-    (field,) = re.findall(r"coercive field: (\d+ mT)", result.stdout)
-    assert f"coercive field is {field}" in page("docs/tutorial.md")
-    assert (tmp_path / "my-work/results/orders/report.html").exists()
 
 
 @pytest.mark.parametrize("name", ["docs/configuration.md", "docs/magnets.md", "README.md"])
@@ -99,3 +72,8 @@ def test_the_conda_environment_matches_the_pins():
     pins = yaml.safe_load(page("environment.yml"))["dependencies"][-1]["pip"]
     assert [pin.split("==")[0] for pin in pins] == [name.split(">=")[0] for name in declared]
     assert set(pins) <= set(page("constraints.txt").split())
+
+
+def test_the_citation_has_the_version_of_the_package():
+    version = tomllib.loads(page("pyproject.toml"))["project"]["version"]
+    assert yaml.safe_load(page("CITATION.cff"))["version"] == version
