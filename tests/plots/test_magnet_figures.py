@@ -78,6 +78,7 @@ def test_two_values_make_no_plot(sweep, abscissae):
         ("problem.parameters.d_over_lex", "$d$/lex"),
         ("problem.material.D_interface", "interfacial $D$"),
         ("problem.stages.1.run.B.2", "$B_z$"),
+        ("mz_error", r"error of $\langle m_z \rangle$"),
         ("mz_top", r"$\langle m_z \rangle$ in top"),
     ],
 )

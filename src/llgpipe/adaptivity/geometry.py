@@ -59,6 +59,8 @@ def _accuracy(case: Case) -> float:
     return max(macromesh.boundary_accuracy(case), _FINEST[macromesh.dimension(case)])
 
 
+# Cutting takes seconds, and the fields of a run need its shape again.
+@functools.lru_cache(maxsize=2)
 def _shape(case: Case) -> Mesh:
     """The mesh of the domain without its vacuum."""
     outline, accuracy = outline_of(case.problem), _accuracy(case)

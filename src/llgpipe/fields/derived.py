@@ -6,6 +6,7 @@ from dataclasses import replace
 import numpy as np
 from scipy.sparse.linalg import LinearOperator, cg
 
+from llgpipe.case.schema import Case
 from llgpipe.fem import quadrature
 from llgpipe.fem.mass import solve_mass
 from llgpipe.fem.space import Space
@@ -36,7 +37,7 @@ class Derived:
 
     def __init__(self, instant: Instant) -> None:
         self.instant, case = instant, instant.case
-        simulation = Simulation(case)
+        simulation = _simulation(case)
         self.model = _without_torques(simulation.models[instant.stage_number])
         self.space = Space(_forest(instant, simulation.macro), instant.m.degree, case.threads)
         self.m = instant.m(self.space.node_points())
@@ -93,6 +94,12 @@ class Derived:
         stray = StrayField(space, share, model.equation.thickness, _STRAY_ACCURACY)
         load = MU0 * model.saturation * stray.load(self.instant.m(space.node_points()))
         return space.function(_field_of(space, share, load))
+
+
+@functools.lru_cache(maxsize=2)
+def _simulation(case: Case) -> Simulation:
+    """For its first mesh and its equations, which all states of a run share."""
+    return Simulation(case)
 
 
 def _without_torques(model: Model) -> Model:

@@ -1,5 +1,7 @@
 """The curves of one run: against time, or as a loop against the field."""
 
+import re
+
 import numpy as np
 import pandas as pd
 
@@ -37,15 +39,20 @@ def errors_of(table: pd.DataFrame, column: str) -> np.ndarray | None:
 
 def least_span(run: Run, x: str, y: str) -> float:
     """The shortest axis for a column of a magnet's history that does not magnify its error."""
-    if not run.case.problem.material:
+    if not run.case.problem.material or y.endswith("_error"):
         return 0
     rows = traces.in_time(run) if x == "t" else traces.loop(run)
-    if y.removeprefix("probe_").startswith((*MEANS, "m_parallel")):
+    if is_of_m(y):
         means = [f"probe_{name}" for name in MEANS] if y.startswith("probe_") else list(MEANS)
         return span_for(run.case, min(max(_largest_range(rows[means]), _LEAST_MOTION), 1))
     if y.startswith("energy"):
         return span_for(run.case, _largest_range(rows[["energy", *columns.ENERGIES]]))
     return span_for(run.case, 1) if y == "topological_charge" else 0
+
+
+def is_of_m(column: str) -> bool:
+    """Whether it is a mean of m, over the magnet or a region, or m at the probe."""
+    return bool(re.fullmatch(r"(probe_)?m[xyz](_.+)?|m_parallel", column))
 
 
 def span_for(case: Case, scale: float) -> float:

@@ -29,6 +29,8 @@ _KEYS = {
     "P": "polarization $P$",
     "u": "drift velocity $u$",
     "initial": "initial state",
+    "skyrmion_x": "$x$ of the core",
+    "skyrmion_y": "$y$ of the core",
 }
 _VECTORS = ("B", "H", "u", "J")
 
@@ -44,7 +46,8 @@ def state_title(instant: Instant) -> str:
     if not stage.hysteresis:
         return joined("relaxed at ", time) if t else "relaxed"
     field = float(np.round(instant.applied @ traces.field_direction(stage.hysteresis), 12))
-    return joined(Tex("$B$"), f" = {unit_for('T', [field]).text(field)}")
+    side = f", {instant.snapshot.jump} the jump" if instant.snapshot.jump else ""
+    return joined(Tex("$B$"), f" = {unit_for('T', [field]).text(field)}{side}")
 
 
 def axis_label(column: str) -> str:
@@ -63,6 +66,8 @@ def _in_words(key: str, shown: str) -> str:
     """`shown` is the end of the key, or all of it if another key ends alike."""
     if key.startswith("problem.parameters."):
         return _as_symbol(key.removeprefix("problem.parameters."))
+    if key.endswith("_error") and "." not in key:
+        return joined("error of ", axis_label(key.removesuffix("_error")))
     if mean := re.fullmatch(r"m([xyz])_(.+)", key):
         return joined(columns.label(f"m{mean[1]}"), f" in {mean[2]}")
     parts = [part for part in shown.split(".") if part not in ("problem", "material", "regions")]

@@ -9,7 +9,7 @@ from llgpipe.analysis import traces
 from llgpipe.analysis.text import Tex
 from llgpipe.analysis.units import Unit, si_unit, unit_for
 from llgpipe.errors import InputError, unknown
-from llgpipe.plots.histories import MEANS, least_span, run_curve
+from llgpipe.plots.histories import MEANS, is_of_m, least_span, run_curve
 from llgpipe.plots.labels import axis_label
 from llgpipe.plots.panels import Plot, largest
 from llgpipe.plots.render import draw_alone, new_axes
@@ -55,6 +55,6 @@ def draw_run(axes: Axes | None, run: Run, names: Sequence[str], x: str | None) -
 
 
 def _common_name(names: Sequence[str]) -> str:
-    if all(name.startswith((*MEANS, "m_parallel")) for name in names):
+    if all(map(is_of_m, names)):
         return Tex(r"$\langle m \rangle$")
     return "energy" if all(name.startswith("energy") for name in names) else ""

@@ -9,7 +9,7 @@ from llgpipe.analysis import columns
 from llgpipe.analysis.study import StudyResults, groups
 from llgpipe.analysis.text import Tex, joined
 from llgpipe.fields.instant import Instant
-from llgpipe.plots.histories import MEANS, errors_of, least_span, run_curve, span_for
+from llgpipe.plots.histories import MEANS, errors_of, is_of_m, least_span, run_curve, span_for
 from llgpipe.plots.labels import axis_label, legend_symbol, state_title
 from llgpipe.plots.panels import (
     Curve,
@@ -51,14 +51,13 @@ def in_units(
 ) -> Plot:
     """A plot of two columns, with their names and with units that suit the curves."""
     xunit, yunit = study.unit(x, [largest(curves, "x")]), study.unit(y, [largest(curves, "y")])
-    is_of_m = y.removesuffix("_final").removeprefix("probe_") in (*MEANS, "m_parallel")
-    plot = Plot(axis_label(x), axis_label(y), curves, xlog, ylog, noise=1e-9 * is_of_m)
+    plot = Plot(axis_label(x), axis_label(y), curves, xlog, ylog, noise=1e-9 * is_of_m(y))
     return replace(plot, least_span=_least_span(study, x, y, curves)).in_units(xunit, yunit)
 
 
 def _least_span(study: StudyResults, x: str, y: str, curves: list[Curve]) -> float:
     """The shortest y axis that does not magnify errors. A convergence study shows them."""
-    if not (study.si and study.finished):
+    if not (study.si and study.finished) or y.endswith("_error"):
         return 0
     runs = [study.runs[row] for row in shown_rows(study.finished)]
     if x in columns.ABSCISSAE:
