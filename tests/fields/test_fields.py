@@ -191,6 +191,8 @@ def test_a_run_and_a_field_show_themselves_without_pyplot(run):
         (lambda run: run.field("m").plot(x=0, y=0), "one of x, y and z"),
         (lambda run: run.field("energy_density").plot("x"), "no component"),
         (lambda run: run.field("m").to_xarray(0), "positive length"),
+        (lambda run: run.field("m", "2 ps"), "number of a row"),
+        (lambda run: run.plot("skyrmion_x"), "empty in this run"),
         (lambda run: run.plot("mxx"), "did you mean mx"),
         (lambda run: run.plot("mx", "energy"), "units"),
     ],

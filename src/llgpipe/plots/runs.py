@@ -31,9 +31,12 @@ def draw_run(axes: Axes | None, run: Run, names: Sequence[str], x: str | None) -
         stage = "run" if x == "t" else "hysteresis"
         raise InputError(f"there is no curve against {x} without a {stage} stage")
     x, names = ("t", names or MEANS) if x == "t" else ("B_parallel", names or ["m_parallel"])
-    known = list(traces.history(run).dropna(axis="columns", how="all"))
-    if missing := [name for name in names if name not in known]:
-        raise InputError(unknown("column", str(missing[0]), known))
+    rows = traces.history(run)
+    for name in names:
+        if name not in list(rows):
+            raise InputError(unknown("column", str(name), list(rows)))
+        if rows[name].isna().all():
+            raise InputError(f"the column {name} is empty in this run")
     is_si = bool(run.case.problem.material)
     if is_si and len({si_unit(name) for name in names}) > 1:
         raise InputError(f"{', '.join(names)} differ in their units; plot them one by one")

@@ -1,6 +1,7 @@
 """Read a run folder."""
 
 import io
+import numbers
 import os
 from dataclasses import dataclass
 from pathlib import Path
@@ -9,7 +10,7 @@ from typing import TYPE_CHECKING, Any
 import pandas as pd
 
 from llgpipe.case.schema import Case
-from llgpipe.errors import InputError
+from llgpipe.errors import InputError, shown
 from llgpipe.records import COLUMNS, Snapshot
 from llgpipe.storage import snapshots
 from llgpipe.storage.final import read_timed_final
@@ -64,6 +65,9 @@ class Run:
         from llgpipe.fields.field import Field
         from llgpipe.fields.instant import Instant
 
+        if not isinstance(snapshot, numbers.Integral | None):
+            cause = f"must be the number of a row of run.snapshots, not {shown(snapshot)}"
+            raise InputError(cause, "snapshot")
         return Field(Instant.of_run(self, snapshot), name)
 
     def plot(self, *columns: str, x: str | None = None, ax: "Axes | None" = None) -> "Axes":
