@@ -48,8 +48,12 @@ def test_the_bars_see_the_error_of_a_fixed_mesh(tmp_path, space):
 def test_the_bar_of_a_switching_field_covers_that_of_stoner_and_wohlfarth(tmp_path):
     material = MATERIAL | {"Ku": 4e4, "Ku_axis": [1, 1, 0]}
     ramp = {"start": [0.1, 0, 0], "stop": [-0.1, 0, 0], "count": 4}
-    problem = magnet((8, 8), material, [1, 1, 0], {"hysteresis": {"B": ramp}})
-    summary = llgpipe.run({"problem": problem, "verify": True}, tmp_path).summary
+    sweep = {"B": ramp, "snapshots": ["jumps", [0.01, 0, 0]]}
+    problem = magnet((8, 8), material, [1, 1, 0], {"hysteresis": sweep})
+    case = {"problem": problem, "output": {"columns": {"twice": "2*my"}}, "verify": True}
+    run = llgpipe.run(case, tmp_path)
+    summary, last = run.summary, run.history.iloc[-1]
+    assert 0 < last.my_error < last.twice_error < 0.01
     (field,), (bar,) = summary["switching_fields"], summary["errors"]["switching_fields"]
     assert abs(field - 0.05) < bar < 0.05 * 0.02
 

@@ -34,14 +34,14 @@ def column_names(kind: str, points: list[Point]) -> list[str]:
     """The columns of the `table`, the `history` or a `line` through the final state."""
     if kind == "line":
         return list(columns.LINE)
+    first, *others = (own_columns(point.case) for point in points)
+    own = [name for name in first if all(name in names for names in others)]
     if kind == "history":
-        first, *others = (own_columns(point.case) for point in points)
-        own = [name for name in first if all(name in names for names in others)]
         names = [*HISTORY_COLUMNS, *own, *columns.LOOP * ("hysteresis" in stage_kinds(points))]
     else:
         names = [*points[0].values, *columns.TABLE, *columns.SI_SUMMARY * is_si(points)]
     if any(point.case.verify for point in points):
-        verified = columns.VERIFIED + columns.VERIFIED_SUMMARY
+        verified = (*columns.VERIFIED, *columns.VERIFIED_SUMMARY, *own)
         names += [f"{name}_error" for name in names if name in verified]
     return names
 

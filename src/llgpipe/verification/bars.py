@@ -4,7 +4,6 @@ If the companion errs q times as much as the run, the run's error is their diffe
 Its tolerances are `ratio` times those of the run, but q equals that only on average.
 """
 
-import re
 from collections.abc import Sequence
 from typing import Any
 
@@ -12,19 +11,24 @@ import numpy as np
 import pandas as pd
 from scipy.interpolate import make_interp_spline
 
-# A bar covers an error that grows at least with this power of the tolerances.
-LEAST_RATE = 0.45
-# Both runs can err alike, so no bar is below this share of what the accuracy allows.
-LEAST_SHARE = 0.02
+from llgpipe.records import COLUMNS
+
+# Both constants were fitted to 39 cases of the survey's seed 5. There the bars cover 97% of the
+# errors, at a median of 4.8 times the error. With 0.45 and no shared error, 86% at 2.0 times.
+LEAST_RATE = 0.37
+"""A bar covers an error that grows at least with this power of the tolerances."""
+SHARED_ERROR = 0.04
+"""For what both runs get wrong alike, a bar adds this share of what the accuracy allows."""
 # The share of a stage's rows that lend their difference to the one in their middle. Where a
 # difference with one period in the stage crosses zero, that keeps 45% of its amplitude.
 _WINDOW = 0.2
-_MEAN, _ENERGY = re.compile(r"m[xyz](_.+)?"), re.compile(r"energy(_.+)?")
+_MEANS = ["mx", "my", "mz"]
+_ENERGIES = [name for name in COLUMNS if name.startswith("energy")]
 
 
 def measured_columns(rows: pd.DataFrame) -> list[str]:
-    """The means and the energies that hold numbers."""
-    names = (name for name in rows if _MEAN.fullmatch(name) or _ENERGY.fullmatch(name))
+    """The energies and the means, a case's own included, as far as they hold numbers."""
+    names = (name for name in rows if name in _ENERGIES + _MEANS or name not in COLUMNS)
     return [name for name in names if rows[name].notna().any()]
 
 
@@ -42,13 +46,19 @@ def row_errors(
         for stage, part in rows.groupby(rows["stage"].fillna(0))
     )
     for name in names:
-        values, bars = rows[name], _bar(gaps[name], ratio)
-        if _ENERGY.fullmatch(name):
-            gaps[name] = bars.clip(lower=LEAST_SHARE * accuracy * values.abs())
-        else:
-            motion = min(values.max() - values.min(), 1)
-            gaps[name] = bars.clip(LEAST_SHARE * accuracy * motion, 2)
+        gaps[name] = _bar(gaps[name], ratio) + SHARED_ERROR * accuracy * _scale(rows[name], name)
+        if name in _MEANS:
+            # Where only one run has switched, the bar would exceed what a component can span.
+            gaps[name] = gaps[name].clip(upper=2)
     return gaps
+
+
+def _scale(values: pd.Series, name: str) -> Any:
+    """What the accuracy is a share of."""
+    if name in _ENERGIES:
+        return values.abs()
+    motion = values.max() - values.min()
+    return min(motion, 1) if name in _MEANS else motion
 
 
 def field_errors(

@@ -8,8 +8,8 @@ from llgpipe.case import macromesh
 from llgpipe.case.schema import Case
 from llgpipe.case.settings import with_default_settings
 
-# With less, the two runs often err alike by chance. With more, the companion of a run at the
-# accuracy 0.03 would be looser than any accuracy that a case may have.
+# With less, the two runs often err alike by chance. With 10, bars of the same size covered 85% of
+# the survey's errors in place of 90%, since so loose a tolerance no longer sets the error.
 LOOSENING = 3
 _LOOSEST = 0.1
 
