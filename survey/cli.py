@@ -1,6 +1,7 @@
 """The command line of the survey."""
 
 import argparse
+import functools
 import multiprocessing
 from collections.abc import Callable, Iterator
 from concurrent.futures import ProcessPoolExecutor, as_completed
@@ -10,6 +11,7 @@ from typing import TypeVar
 from survey import report
 from survey.draw import draw
 from survey.examine import describe_reference, examine, expected_table
+from survey.expectation import ACCURACY
 from survey.judge import SILENTLY_WRONG, STOPPED
 from survey.translation import to_yaml
 
@@ -28,7 +30,8 @@ def main(arguments: list[str] | None = None) -> int:
             print(text, flush=True)
         return 0
     results = []
-    for result in _as_they_end(examine, seed, list(numbers), options.processes):
+    at_accuracy = functools.partial(examine, accuracy=options.accuracy)
+    for result in _as_they_end(at_accuracy, seed, list(numbers), options.processes):
         print(report.line(result), flush=True)
         results.append(result)
         report.write(results, options.out, seed)
@@ -51,6 +54,7 @@ def _parser() -> argparse.ArgumentParser:
     parser.add_argument("--seed", type=int, default=1)
     parser.add_argument("--count", type=_positive, default=20, help="take cases 0 to COUNT − 1")
     parser.add_argument("--cases", type=int, nargs="+", help="take these cases instead")
+    parser.add_argument("--accuracy", type=float, default=ACCURACY)
     parser.add_argument("--processes", type=_positive, default=1)
     parser.add_argument("--out", type=Path, default=Path("results/survey"))
     only = parser.add_mutually_exclusive_group()

@@ -1,7 +1,7 @@
 """One case from the draw to its result."""
 
 from survey.draw import draw
-from survey.expectation import expect
+from survey.expectation import ACCURACY, expect
 from survey.judge import judge
 from survey.references import reference
 from survey.report import Result
@@ -13,14 +13,15 @@ from survey.turning import turned
 _CASES_PER_TWIN = 4
 
 
-def examine(seed: int, number: int) -> Result:
+def examine(seed: int, number: int, accuracy: float = ACCURACY) -> Result:
+    settings = {} if accuracy == ACCURACY else {"accuracy": accuracy}
     case = draw(seed, number)
     solutions = reference(case)
-    expected = expect(case, solutions)
-    trial = attempt(case, expected.budget)
+    expected = expect(case, solutions, accuracy)
+    trial = attempt(case, expected.budget, settings)
     twin = None
     if number % _CASES_PER_TWIN == 0 and not (trial.error or trial.is_over_budget):
-        twin = attempt(turned(case), expected.budget)
+        twin = attempt(turned(case), expected.budget, settings)
     verdict = judge(case, expected, trial, twin)
     is_about_twin = verdict.message.startswith("turned:") or (
         verdict.worst.ratio > 1 and verdict.worst.quantity.startswith("turned")
@@ -35,6 +36,7 @@ def examine(seed: int, number: int) -> Result:
         dofs=max((record["dofs"] for record in trial.records), default=0),
         rows=len(trial.records),
         error_over_bound=verdict.worst.ratio,
+        error_over_accuracy=verdict.error,
         quantity=verdict.worst.quantity,
         detail=verdict.worst.detail,
         doubt=verdict.doubt,

@@ -44,6 +44,7 @@ class Expectation:
     doubts: list[str]
     """For each row, why the reference can't decide it; empty if it can."""
     budget: float
+    accuracy: float
 
 
 def observables(
@@ -58,12 +59,13 @@ def observables(
     return values | ({"probe": probe} if case.probe else {})
 
 
-def expect(case: Case, reference: Reference) -> Expectation:
+def expect(case: Case, reference: Reference, accuracy: float = ACCURACY) -> Expectation:
     finest = reference.grids[-1]
     stages = np.array([row.stage for row in finest.rows])
     grids = [_values(case, stages, solution) for solution in reference.grids]
     twins = [_values(case, stages, solution) for solution in reference.twins]
-    bounds = _bounds(case, stages, grids[-1], np.array([row.energies for row in finest.rows]))
+    scales = _scales(case, stages, grids[-1], np.array([row.energies for row in finest.rows]))
+    bounds = {name: accuracy * scale for name, scale in scales.items()}
     quantities = {}
     for name, bound in bounds.items():
         value, uncertainty = extrapolate([grid[name] for grid in grids])
@@ -94,7 +96,8 @@ def expect(case: Case, reference: Reference) -> Expectation:
         else:
             doubt = ""
         doubts.append(doubt)
-    return Expectation(stages, quantities, doubts, _budget(reference, grids, quantities, doubts))
+    budget = _budget(reference, grids, quantities, doubts)
+    return Expectation(stages, quantities, doubts, budget, accuracy)
 
 
 def _is_passing(doubt: str) -> bool:
@@ -114,7 +117,7 @@ def _differ(
     return any((abs(a[name][row] - b[name][row]) > bounds[name][row]).any() for name in bounds)
 
 
-def _bounds(
+def _scales(
     case: Case, stages: np.ndarray, values: dict[str, np.ndarray], energies: np.ndarray
 ) -> dict[str, np.ndarray]:
     scales = {name: np.ones((len(stages), 1)) for name in values}
@@ -133,7 +136,7 @@ def _bounds(
         scales["energy"][rows] = sizes[rows].max() if isinstance(stage, Run) else sizes[rows]
         if case.probe:
             scales["probe"][rows] = max(_range(values["probe"][own]) / 2, case.amplitude)
-    return {name: ACCURACY * scale for name, scale in scales.items()}
+    return scales
 
 
 def _range(vectors: np.ndarray) -> float:

@@ -38,16 +38,20 @@ class Verdict:
     """The first reason for which the reference can't decide a row."""
     message: str
     """llgpipe's error, or else its first warning."""
+    error: float
+    """The largest difference to the reference, as a share of what the accuracy allows."""
 
 
 def judge(case: Case, expected: Expectation, trial: Trial, twin: Trial | None = None) -> Verdict:
     """`twin` is llgpipe's result for the turned case."""
     values = _values(case, expected, trial, is_turned=False)
     is_decided = np.array([not doubt for doubt in expected.doubts])
-    deviations = [*_energy_rises(case, expected, trial), _length_error(trial)]
+    deviations = [*_energy_rises(case, expected, trial), _length_error(trial, expected.accuracy)]
+    differences = []
     for name, quantity in expected.quantities.items():
         allowed = quantity.bound + quantity.uncertainty
         deviations.append(_worst(name, values[name], quantity.value, allowed, is_decided))
+        differences.append(_worst(name, values[name], quantity.value, quantity.bound, is_decided))
     if twin and not twin.warnings:
         others = _values(turned(case), expected, twin, is_turned=True)
         # Symmetry holds however coarse the reference is. Each of the two may use up its bound.
@@ -74,7 +78,8 @@ def judge(case: Case, expected: Expectation, trial: Trial, twin: Trial | None = 
         outcome = UNDECIDED
     else:
         outcome = WARNED if trial.warnings else RIGHT
-    return Verdict(outcome, worst, doubt, error or next(iter(trial.warnings), ""))
+    message = error or next(iter(trial.warnings), "")
+    return Verdict(outcome, worst, doubt, message, max(differences).ratio)
 
 
 def _matching_rows(case: Case, trial: Trial) -> list[dict[str, Any] | None]:
@@ -142,6 +147,6 @@ def _energy_rises(case: Case, expected: Expectation, trial: Trial) -> list[Devia
     return deviations
 
 
-def _length_error(trial: Trial) -> Deviation:
+def _length_error(trial: Trial, accuracy: float) -> Deviation:
     error = max((record["normalization_error"] for record in trial.records), default=0.0)
-    return Deviation(error / ACCURACY, "|m|", f"off by {error:.3g}")
+    return Deviation(error / max(accuracy, ACCURACY), "|m|", f"off by {error:.3g}")

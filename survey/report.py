@@ -3,6 +3,7 @@
 import csv
 import dataclasses
 import json
+import statistics
 from collections import Counter
 from dataclasses import dataclass
 from pathlib import Path
@@ -21,6 +22,7 @@ class Result:
     dofs: int
     rows: int
     error_over_bound: float
+    error_over_accuracy: float
     quantity: str
     detail: str
     doubt: str
@@ -68,6 +70,8 @@ def counts(results: list[Result]) -> str:
     if decided := sum(result.outcome != UNDECIDED for result in results):
         right = sum(result.outcome == RIGHT for result in results)
         lines.append(f"{right} of {decided} decided cases ({right / decided:.0%}) are right.")
+    if errors := [r.error_over_accuracy for r in results if r.outcome == RIGHT]:
+        lines.append(f"Their median error is {statistics.median(errors):.2f} of the accuracy.")
     return "\n".join(lines)
 
 

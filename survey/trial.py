@@ -56,7 +56,8 @@ class _FreeCompiling(event.Listener):
             signal.setitimer(signal.ITIMER_PROF, self.remaining)
 
 
-def attempt(case: Case, budget: float) -> Trial:
+def attempt(case: Case, budget: float, settings: dict[str, Any] | None = None) -> Trial:
+    """`settings` are further keys of the case."""
     warm_up()
     with tempfile.TemporaryFile("w+") as log:
         child = os.fork()
@@ -66,7 +67,7 @@ def attempt(case: Case, budget: float) -> Trial:
                 signal.signal(signal.SIGPROF, signal.SIG_DFL)
                 signal.setitimer(signal.ITIMER_PROF, budget)
                 event.register("numba:compiler_lock", _FreeCompiling(log))
-                _simulate(case, log)
+                _simulate(to_mapping(case) | (settings or {}), log)
             finally:
                 os._exit(0)
         _, status, usage = os.wait4(child, 0)
@@ -86,7 +87,7 @@ def attempt(case: Case, budget: float) -> Trial:
     return trial
 
 
-def _simulate(case: Case, log: IO[str]) -> None:
+def _simulate(case: dict[str, Any], log: IO[str]) -> None:
     """Log a line per state, and a last one with the error, which is empty if there was none."""
 
     def columns(record: llgpipe.Record) -> dict[str, Any]:
@@ -94,7 +95,7 @@ def _simulate(case: Case, log: IO[str]) -> None:
 
     error = ""
     try:
-        for state in llgpipe.simulate(to_mapping(case)):
+        for state in llgpipe.simulate(case):
             line = {
                 "records": [columns(state.record)],
                 "samples": [columns(sample) for sample in state.samples],

@@ -26,6 +26,10 @@ WORTHWHILE = 0.8
 _SLIGHT_TURN = 0.1
 LEAST_TURN = 1e-5
 """The same for a magnet that moves, whose weakest wave must be right relative to itself."""
+# The share of the accuracy by which |m| may be off at the nodes. Between them it is off by more.
+_LENGTH = 0.8
+# Below this accuracy, the indicators hold |m| closely enough.
+_LEAST_LENGTH = 0.01
 
 
 def gradient_scale(space: Space, m: Array) -> float:
@@ -64,6 +68,8 @@ class Adapter:
     """Whether the errors within cells are estimated too. The paper's indicator sees only jumps."""
     lattice: float = 0
     """The length below which a magnet's continuum ends."""
+    accuracy: float = 0.01
+    """That of a magnet's energy and switching fields."""
 
     def space(self, forest: Forest, t: float) -> Space:
         """The space on `forest`, unless it has too many DOFs."""
@@ -107,8 +113,16 @@ class Adapter:
         return Estimate(
             squares,
             rtol * scale / demand.strictness,
-            Importance.of(space, gradients, rtol, demand, narrowest),
+            Importance.of(space, gradients, rtol, self.accuracy, demand, narrowest),
+            self.length_errors(space, m) if demand.holds_length else None,
         )
+
+    def length_errors(self, space: Space, m: Array) -> Array:
+        """Where m is held at unit length, an error in |m| is the mesh's, and is known exactly."""
+        allowed = _LENGTH * max(self.settings.rtol or 1, self.accuracy, _LEAST_LENGTH)
+        errors = np.abs(np.sqrt(np.einsum("cn,cn->n", m, m)) - 1)[space.nodes].max(axis=0)
+        is_divisible = space.volumes > self.lattice**space.mesh.dimension
+        return errors * is_divisible / allowed
 
     def plan(self, forest: Forest, estimate: Estimate, coarsen: bool, t: float) -> Forest:
         """A mesh that should meet tol_s with a margin, by indicators predicted from ρ ~ hᵖ."""

@@ -11,7 +11,7 @@ from llgpipe.case.schema import Case
 from llgpipe.fem.space import Space
 from llgpipe.formulas.features import Witnesses
 from llgpipe.physics.field import EffectiveField
-from llgpipe.physics.iterative import BRISK, CAREFUL
+from llgpipe.physics.iterative import BRISK, CAREFUL, FILTERED, Effort
 from llgpipe.physics.model import Model
 from llgpipe.physics.projection import with_unit_length
 from llgpipe.physics.response import Response
@@ -20,6 +20,7 @@ from llgpipe.physics.system import Inertia
 
 # With its accuracy tightened by this factor, the stray field pulls at a wall with about 1 µT.
 _STRICTEST = 5.0
+_EFFORTS: dict[int | str, Effort] = {"blend": BRISK, "filtered": FILTERED}
 
 
 class Discretization:
@@ -27,7 +28,7 @@ class Discretization:
 
     def __init__(
         self, case: Case, model: Model, witnesses: Witnesses, descends: bool, tally: Tally,
-        space: Space, at_lattice: bool = False, strictness: float = 1,
+        stray_accuracy: float, space: Space, at_lattice: bool = False, strictness: float = 1,
     ) -> None:  # fmt: skip
         """A stage that `descends` has no steps. See lattice.py for `at_lattice`.
 
@@ -37,9 +38,9 @@ class Discretization:
         self.at_lattice, self.strictness = at_lattice, strictness
         # The pull of the stray field's grids falls with that of the mesh.
         self.field = EffectiveField(
-            space, model, case.space.accuracy / min(strictness**1.5, _STRICTEST)
+            space, model, stray_accuracy / min(strictness**1.5, _STRICTEST)
         )
-        effort = BRISK if case.time.order == "blend" else CAREFUL
+        effort = _EFFORTS.get(case.time.order, CAREFUL)
         if not case.space.adapts:
             effort = effort._replace(steps=case.uniform_steps or 1)
         self.scheme = TangentPlaneScheme(

@@ -20,6 +20,8 @@ class Estimate:
     tolerance: float
     importance: Importance | None = None
     """How much each cell's error counts in a magnet. Without it, all count in full."""
+    length_errors: Array | None = None
+    """Those of |m| on each cell, over what is allowed."""
 
     def counted(self) -> Array:
         """ρ_K², as far as it counts against the tolerance."""
@@ -27,9 +29,12 @@ class Estimate:
 
     def locally_too_large(self, margin: float = 1) -> Array:
         """The cells whose error is too large by itself, whatever the others have."""
-        if self.importance is None:
-            return np.zeros(len(self.squares), dtype=bool)
-        return self.counted() > margin**2 * self.importance.limits()
+        too_large = np.zeros(len(self.squares), dtype=bool)
+        if self.importance is not None:
+            too_large |= self.counted() > margin**2 * self.importance.limits()
+        if self.length_errors is not None:
+            too_large |= self.length_errors > margin
+        return too_large
 
     @property
     def is_met(self) -> bool:
@@ -51,7 +56,10 @@ class Estimate:
         importance = self.importance.coarsened() if self.importance else None
         coarse = Estimate(self.squares * 4**rate, self.tolerance, importance)
         # Four cells become one, whose error is twice theirs.
-        return np.where(coarse.locally_too_large(0.5), np.inf, coarse.counted())
+        too_large = coarse.locally_too_large(0.5)
+        if self.length_errors is not None:
+            too_large |= self.length_errors * 2**rate > 1
+        return np.where(too_large, np.inf, coarse.counted())
 
     def predicted(self, new: Forest, old: Forest, rate: float) -> Self:
         """On the mesh `new`, if each bisection divides the squared error of a region by 2^rate."""
@@ -59,8 +67,11 @@ class Estimate:
         gain = np.minimum(old.level[first] - new.level, 0)
         # Where one old leaf covers several new ones, reduceat returns that leaf's value for each.
         density = np.add.reduceat(self.squares * 2.0 ** (rate * old.level), first)
-        importance = self.importance
+        importance, lengths = self.importance, self.length_errors
+        bisections = new.level - old.level[first]
         if importance:
-            importance = importance.on_cells(first, new.level - old.level[first])
+            importance = importance.on_cells(first, bisections)
+        if lengths is not None:
+            lengths = np.maximum.reduceat(lengths, first) * 2.0 ** (-rate / 2 * bisections)
         squares = density * 2.0 ** (gain - rate * new.level)
-        return replace(self, squares=squares, importance=importance)
+        return replace(self, squares=squares, importance=importance, length_errors=lengths)

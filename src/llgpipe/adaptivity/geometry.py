@@ -96,7 +96,7 @@ def _with_rim(case: Case, length: float) -> Mesh:
     """
     space, box = case.space, case.problem.domain.box
     assert box
-    first = length * space.degree / 2 * (space.accuracy / 0.01) ** (1 / space.degree)
+    first = length * space.degree / 2 * (case.effective_accuracy / 0.01) ** (1 / space.degree)
     offsets = np.cumsum(first * _WIDENING ** np.arange(30))
     lines = []
     for (low, high), cells in zip(box, macromesh.box_cells(case), strict=True):

@@ -26,8 +26,6 @@ _CELL_ERROR = {2: 1.5, 3: 1.2}
 # The survey holds with this factor. It saves a violent start half of its DOFs, and a vortex that
 # gyrates in a few millitesla none.
 _VIGOUR = 5.0
-# By dimension, in multiples of rtol. Either is 1% at the default.
-_ENERGY_ERROR = {2: 2.0, 3: 1.0}
 
 
 @dataclass(frozen=True)
@@ -46,6 +44,10 @@ class Demand:
     """The ‖∇m‖ whose exchange energy drives the motion, divided among its periods."""
     amplitude: float = 1
     """In radians, of the motion or of the texture."""
+    phase: float = 1
+    """The factor by which the error in energy must be smaller, as it adds up in a phase."""
+    holds_length: bool = False
+    """Whether m is at unit length as far as the mesh allows."""
 
     def scale(self, gradient: float) -> float:
         """What `rtol` refers to in a state with this ‖∇m‖.
@@ -74,8 +76,9 @@ class Importance:
 
     @classmethod
     def of(
-        cls, space: Space, gradients: Array, rtol: float, demand: Demand, narrowest: float
-    ) -> Self:
+        cls, space: Space, gradients: Array, rtol: float, accuracy: float, demand: Demand,
+        narrowest: float,
+    ) -> Self:  # fmt: skip
         """`gradients` holds ‖∇m‖² on each cell."""
         d, element = space.mesh.dimension, space.element
         steepness = np.sqrt(gradients / (space.volumes * element.weights.sum()))
@@ -85,9 +88,9 @@ class Importance:
         return cls(
             widths=widths,
             resolving_widths=_RESOLVED_PHASE * rtol ** (1 / element.degree) / wave_numbers,
-            # The energy errs by ρ²/‖∇m‖² of itself, which this weight holds to _ENERGY_ERROR.
+            # The energy errs by ρ²/‖∇m‖² of itself, which this weight holds to the accuracy.
             least_weight=min(
-                math.sqrt(rtol / _ENERGY_ERROR[d]) * demand.scale(gradient) / gradient, 1
+                rtol / math.sqrt(accuracy / demand.phase) * demand.scale(gradient) / gradient, 1
             ),
             narrowest=narrowest,
             angle=_CELL_ERROR[d] * rtol * demand.amplitude,

@@ -102,7 +102,7 @@ class Start:
             widths = np.full(
                 centres.shape[1], math.sqrt(d) * steps[: max(1, (counts > 1).sum())].min()
             )
-            misfit = settings.accuracy / 5
+            misfit = self.case.effective_accuracy / 5
         # A plane state fills a body.
         middle = outline_of(self.case.problem).bounds()[len(centres) :].mean(axis=1)
         points = np.vstack([(centres.T - shift).T, np.outer(middle, np.ones(len(widths)))])

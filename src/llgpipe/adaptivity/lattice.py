@@ -29,6 +29,10 @@ def is_at_lattice(adapter: Adapter, space: Space, m: np.ndarray, was: bool = Fal
     """Whether m turns within a lattice length somewhere, given whether it `was` so before."""
     if not adapter.lattice:
         return False
+    narrowest = space.volumes.min() ** (1 / space.mesh.dimension)
+    # Not even opposite spins would make wider cells pass the last test below.
+    if not was and adapter.settings.adapts and _ACROSS_CELL * narrowest > 2 * adapter.lattice:
+        return False
     norms = measure(space, m, 0, None)
     turn = norms.max_gradient * _length(adapter, space)
     if was:

@@ -22,7 +22,7 @@ def deserved_digits(points: list[Point]) -> int:
     """
     if not is_si(points) or not all(key.startswith("problem") for key in points[0].values):
         return _MOST_DIGITS
-    accuracy = max(point.case.space.accuracy for point in points)
+    accuracy = max(point.case.effective_accuracy for point in points)
     return min(1 + round(-math.log10(accuracy)), _MOST_DIGITS)
 
 

@@ -31,7 +31,7 @@ def macro_mesh(case: Case, accuracy: float | None = None) -> Mesh:
 
 def boundary_accuracy(case: Case) -> float:
     """How far a polygon may lie from a curve, relative to its radius. The volume stays exact."""
-    tolerance = case.space.accuracy
+    tolerance = case.effective_accuracy
     return tolerance / 10 if dimension(case) == 2 else tolerance
 
 

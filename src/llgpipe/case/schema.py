@@ -95,24 +95,26 @@ class Predictor(Section):
 
 
 def _to_order(value: Any) -> int | str:
-    if str(value).lower() in ("auto", "blend"):
+    if str(value).lower() in ("auto", "blend", "filtered"):
         return str(value).lower()
     try:
         if 1 <= to_integer(value) <= 5:
             return to_integer(value)
     except InputError:
         pass
-    raise InputError(f"must be 1, 2, 3, 4, 5, auto or blend, not {shown(value)}")
+    raise InputError(f"must be 1, 2, 3, 4, 5, auto, blend or filtered, not {shown(value)}")
 
 
 class Time(Section):
     """The discretization in time."""
 
     order: Annotated[
-        int | Literal["auto", "blend"],
-        PlainValidator(_to_order, json_schema_input_type=Literal[1, 2, 3, 4, 5, "auto", "blend"]),
+        int | Literal["auto", "blend", "filtered"],
+        PlainValidator(
+            _to_order, json_schema_input_type=Literal[1, 2, 3, 4, 5, "auto", "blend", "filtered"]
+        ),
     ] = 2
-    """The BDF order k from 1 to 5, `auto`, or `blend`, which an SI case with `rtol` takes."""
+    """The BDF order k from 1 to 5, `auto`, `blend`, or `filtered`, which magnets take."""
     max_order: Annotated[int, Field(ge=1, le=5), BeforeValidator(to_integer)] = 4
     """The highest order that `auto` selects, if that is stable at this damping."""
     rtol: Fraction | None = None
@@ -163,7 +165,9 @@ class Time(Section):
         """The highest order that a step can have."""
         if self.order == "auto":
             return self.max_order
-        return 3 if self.order == "blend" else self.order
+        if isinstance(self.order, int):
+            return self.order
+        return 3 if self.order == "blend" else 4
 
 
 class Case(Section):
@@ -216,6 +220,13 @@ class Case(Section):
         """Whether it asks for any, by time or in a sweep."""
         sweeps = (stage.hysteresis for stage in self.problem.stages if stage.hysteresis)
         return bool(self.output.snapshots) or any(sweep.snapshots for sweep in sweeps)
+
+    @property
+    def effective_accuracy(self) -> float:
+        """That of curves, the stray field and switching fields. A tight space.rtol raises it."""
+        if self.accuracy is None:
+            return self.space.accuracy
+        return min(2 * (self.space.rtol or 1), self.accuracy)
 
     @property
     def step_limits(self) -> tuple[float, float]:

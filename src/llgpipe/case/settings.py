@@ -3,30 +3,44 @@
 import math
 
 from llgpipe.case import macromesh
-from llgpipe.case.schema import BODY_SPACE_RTOL, MAGNET_TIME_RTOL, SPACE_RTOL, TIME_RTOL, Case
+from llgpipe.case.schema import MAGNET_TIME_RTOL, TIME_RTOL, Case
 from llgpipe.errors import InputError
 
 ACCURACY = 0.01
+_SPACE_RTOL = {2: 0.01, 3: 0.0125}
+_SPACE_POWER = 0.6
+_WITHOUT_MOTION = 2.0
 # A DOF takes more memory in 3D; docs/performance.md says how much.
 _MAX_DOFS_3D = 3_000_000
 _MOST_CELLS = 256
 
 
 def with_default_settings(case: Case) -> Case:
-    case = _resolve_space(_resolve_time(case))
-    return case.defaulted(accuracy=ACCURACY) if case.problem.material else case
+    if case.problem.material:
+        case = case.defaulted(accuracy=ACCURACY)
+    return _resolve_space(_resolve_time(case))
+
+
+def _time_rtol(accuracy: float) -> float:
+    return float(f"{MAGNET_TIME_RTOL * accuracy / ACCURACY:.6g}")
+
+
+def _space_rtol(case: Case, dimension: int) -> float:
+    rtol = _SPACE_RTOL[dimension] * ((case.accuracy or ACCURACY) / ACCURACY) ** _SPACE_POWER
+    moves = any(stage.run for stage in case.problem.stages)
+    return float(f"{rtol * (1 if moves else _WITHOUT_MOTION):.2g}")
 
 
 def _resolve_time(case: Case) -> Case:
     time = case.time
     if time.tol is None and time.step is None:
-        time = time.defaulted(rtol=MAGNET_TIME_RTOL if case.problem.material else TIME_RTOL)
+        time = time.defaulted(rtol=_time_rtol(case.accuracy) if case.accuracy else TIME_RTOL)
     if time.rtol:
         # With k states the predictor errs as much as BDF does, or more, and no estimate sees it.
         predictor = time.predictor.defaulted(extra_state=True)
         time = time.model_copy(update={"predictor": predictor})
         if case.problem.material:
-            time = time.defaulted(order="blend")
+            time = time.defaulted(order="filtered")
     elif case.problem.is_the_papers:
         # The paper's figures show the drift of |m|.
         time = time.defaulted(length="free")
@@ -40,7 +54,7 @@ def _resolve_space(case: Case) -> Case:
     if problem.material:
         space = space.defaulted(degree=4 if len(lengths) == 2 else 3)
         if not (space.adapts or space.cells or space.refinements or space.shape == "quad"):
-            space = space.defaulted(rtol=SPACE_RTOL if len(lengths) == 2 else BODY_SPACE_RTOL)
+            space = space.defaulted(rtol=_space_rtol(case, len(lengths)))
     if len(lengths) == 3:
         space = space.defaulted(max_dofs=_MAX_DOFS_3D)
     if not problem.domain.box:

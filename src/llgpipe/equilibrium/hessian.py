@@ -75,6 +75,8 @@ class Expansion:
     def least_local_curvature(self) -> Array:
         """On each cell, that of a turn at one point if exchange and stray field did not answer."""
         local, m = self._local_hessian, self._directions
+        if len(local) == 1:
+            return local[0, 0].min(axis=0)
         image = np.einsum("ijqe,jqe->iqe", local, m)
         along = np.einsum("iqe,iqe->qe", image, m)
         # The two eigenvalues across m, from the traces of that block and of its square.
@@ -111,10 +113,8 @@ class Expansion:
 
     @functools.cached_property
     def _local_hessian(self) -> Array:
-        """The part without derivatives: a 3 × 3 matrix at each quadrature point."""
-        local = -self._linearization.local()
-        if not self.discretization.at_lattice:
-            multiplier = quadrature.values(self.space, self.multiplier, slice(None))[0]
-            for i in range(3):
-                local[i, i] += multiplier
-        return local
+        """The part without derivatives, as `quadrature.multiply` takes it."""
+        if self.discretization.at_lattice:
+            return self._linearization.local_hessian(0.0)
+        multiplier = quadrature.values(self.space, self.multiplier, slice(None))
+        return self._linearization.local_hessian(multiplier[0])

@@ -92,7 +92,7 @@ class Meshing:
         least = _SHARE_OF_WAY * way / (self.adapter.settings.rtol or 1)
         least = max(least, slight_gradient(discretization.space))
         wave_number = 1 / discretization.field.model.wall_width
-        return Demand(wave_number, least, discretization.at_lattice)
+        return Demand(wave_number, least, discretization.at_lattice, holds_length=not force)
 
     def _tightening(self) -> Array:
         """The factor on each cell. Only the pull on the softest mode needs to be lowered."""

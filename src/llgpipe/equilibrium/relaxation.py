@@ -87,7 +87,7 @@ class Relaxation(Meshing):
 
         # The pull must neither turn m far, nor move its mean by more than the accuracy.
         mean = float(np.linalg.norm(mode.turn @ point.space.mean_weights))
-        turn = 1 / max(1 / SMALL_TURN, mean / self.adapter.settings.accuracy)
+        turn = 1 / max(1 / SMALL_TURN, mean / self.adapter.accuracy)
         is_held = abs(stiffness) * turn > max(pull, self.limit)
         if not is_held and pull < _RESOLVED_FORCE and self._settles_in_place(self.limit):
             return

@@ -82,7 +82,7 @@ def cells_that_miss(mode: Mode, point: Expansion, adapter: Adapter) -> Array:
     errors *= space.volumes ** (1 / space.mesh.dimension) > adapter.lattice
     # The eigenvalue falls by about 1 as the field grows to its switching value. So an error of a
     # tenth of the accuracy moves that field by as much.
-    if errors.sum() > max(_MESH_SHARE * mode.value, adapter.settings.accuracy / 10):
+    if errors.sum() > max(_MESH_SHARE * mode.value, adapter.accuracy / 10):
         return mark_for_refinement(errors, 0.5)
     return np.zeros(space.cell_count, dtype=bool)
 

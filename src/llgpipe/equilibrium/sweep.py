@@ -43,7 +43,7 @@ class Sweep(Equilibria):
         span = fields[1] - fields[0]
         self.direction = span / (np.linalg.norm(span) or 1)
         self.fields, self.along = fields, fields @ self.direction
-        self.accuracy = setting.adapter.settings.accuracy
+        self.accuracy = setting.adapter.accuracy
 
     def in_first_field(self, discretization: Discretization) -> Discretization:
         return discretization.in_field(self.fields[0])

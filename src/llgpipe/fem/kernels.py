@@ -76,6 +76,21 @@ def _gradients(tables: Array, inverse: Array, local: Array, start: int, n: int) 
 
 
 @kernel
+def _add_products(
+    matrices: Array, u: Array, volumes: Array, start: int, rows: int, f: Array
+) -> None:
+    """f += volume · A u at the quadrature points, in the first rows of f. See apply_pointwise."""
+    is_scalar, n = matrices.shape[:2] == (1, 1), f.shape[2]
+    for i in range(rows):
+        for j in range(matrices.shape[1]):
+            row, source = (0, i) if is_scalar else (i, j)
+            for q in range(len(f)):
+                for e in range(n):
+                    cell = np.uint64(start + e)
+                    f[q, i, e] += volumes[cell] * matrices[row, j, q, cell] * u[q, source, e]
+
+
+@kernel
 def add_moments(low: int, high: int, targets: Array, out: Array, moments: Array) -> None:
     """Sum `moments`, indexed by (component, shape function, cell), into nodal vectors."""
     for c in range(moments.shape[0]):
@@ -121,13 +136,14 @@ def apply_matrices(
 def apply_saddle(
     low: int, high: int, targets: Array, out: Array,
     nodes: Array, matrices: Array, factors: Array, values: Array, tests: Array, volumes: Array,
-    predictor: Array, normalize: bool, x: Array, precession: Array,
+    predictor: Array, normalize: bool, x: Array, precession: Array, local_matrices: Array,
 ) -> None:  # fmt: skip
-    """For x = (v, λ): A₀v + (β m̂ × v + λ m̂, φ) and (m̂ · v, ψ), with A₀ as in apply_matrices.
+    """For x = (v, λ): A₀v + (β m̂ × v + λ m̂ + A v, φ) and (m̂ · v, ψ).
 
-    β is `precession`, for each cell.
+    A₀ is as in apply_matrices, and β is `precession`, for each cell. A is `local_matrices`, as in
+    apply_pointwise, or empty.
     """
-    if len(nodes) == 3:
+    if len(nodes) == 3 and not len(local_matrices):
         triangles.apply_matrices(low, high, targets, out, nodes, matrices, factors, x[:3])
         triangles.apply_coupling(
             low, high, targets, out,
@@ -156,6 +172,7 @@ def apply_saddle(
             for e in range(n):
                 dot = m[q, 0, e] * u[q, 0, e] + m[q, 1, e] * u[q, 1, e] + m[q, 2, e] * u[q, 2, e]
                 f[q, 3, e] = scale[e] * dot
+        _add_products(local_matrices, u, volumes, start, 3, f)
         result = np.dot(tests, f.reshape(points, 4 * n))
         elliptic = _combine(matrices, factors, local, start, n)
         for i in range(len(nodes)):
@@ -170,17 +187,12 @@ def apply_pointwise(
     nodes: Array, values: Array, tests: Array, volumes: Array, matrices: Array, u: Array,
 ) -> None:  # fmt: skip
     """(A u, φ), where `matrices` is indexed by (row, column, quadrature point, cell)."""
-    rows, columns, points = matrices.shape[:3]
+    rows, points = len(out), len(values)
     for start in range(low, high, _batch(nodes)):
         n = min(_batch(nodes), high - start)
-        at_points = np.dot(values, _gather(u, nodes, start, n)).reshape(points, columns, n)
-        f, volume = np.zeros((points, rows, n)), volumes[start : start + n]
-        for i in range(rows):
-            for j in range(columns):
-                for q in range(points):
-                    entry = matrices[i, j, q, start : start + n]
-                    for e in range(n):
-                        f[q, i, e] += volume[e] * entry[e] * at_points[q, j, e]
+        at_points = np.dot(values, _gather(u, nodes, start, n)).reshape(points, len(u), n)
+        f = np.zeros((points, rows, n))
+        _add_products(matrices, at_points, volumes, start, min(rows, 3), f)
         _scatter(np.dot(tests, f.reshape(points, rows * n)), targets, start, n, out)
 
 

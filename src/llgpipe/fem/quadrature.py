@@ -48,10 +48,14 @@ def load(space: Space, integrand: Integrand, components: int = 3) -> Array:
 
 
 def multiply(space: Space, matrices: Array, u: Array) -> Array:
-    """(A u, φ) for a matrix A at each quadrature point, indexed by (row, column, point, cell)."""
+    """(A u, φ) for a matrix A at each quadrature point, indexed by (row, column, point, cell).
+
+    A 1 × 1 matrix multiplies each component of u.
+    """
     tables = space.nodes, space.element.values, space.element.tests, space.volumes
     arrays = map(np.ascontiguousarray, (matrices, u))
-    return space.integrate(kernels.apply_pointwise, len(matrices), *tables, *arrays)
+    rows = len(u) if matrices.shape[:2] == (1, 1) else len(matrices)
+    return space.integrate(kernels.apply_pointwise, rows, *tables, *arrays)
 
 
 def integral(space: Space, cells: slice, density: Array) -> float:

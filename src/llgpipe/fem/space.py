@@ -2,6 +2,7 @@
 
 import functools
 import itertools
+import math
 from collections.abc import Callable
 from typing import Any, Protocol
 
@@ -142,6 +143,19 @@ class Space:
     def norm(self, u: np.ndarray) -> float:
         """The L² norm."""
         return float(np.sqrt(max(np.einsum("cn,cn", u, self.mass(u)), 0)))
+
+    def rough_norm(self, u: np.ndarray) -> float:
+        """The same by the diagonal of M. It is exact for a constant, and costs a fifth."""
+        return math.sqrt(np.vdot(u, self._node_volumes * u))
+
+    def mean_norm(self, u: np.ndarray) -> float:
+        """The L¹ norm by that diagonal, scaled to equal the L² norm for a constant."""
+        lengths = np.sqrt(np.einsum("cn,cn->n", u, u))
+        return float(lengths @ self._node_volumes) / math.sqrt(self.volume)
+
+    @functools.cached_property
+    def _node_volumes(self) -> np.ndarray:
+        return self.diagonals[0] * (self.volume / self.diagonals[0].sum())
 
     @functools.cached_property
     def diagonals(self) -> np.ndarray:

@@ -41,7 +41,7 @@ class Derived:
         self.model = _without_torques(simulation.models[instant.stage_number])
         self.space = Space(_forest(instant, simulation.macro), instant.m.degree, case.threads)
         self.m = instant.m(self.space.node_points())
-        self.forces = EffectiveField(self.space, self.model, case.space.accuracy)
+        self.forces = EffectiveField(self.space, self.model, case.effective_accuracy)
 
     @functools.cached_property
     def _in_applied_field(self) -> EffectiveField:

@@ -26,7 +26,8 @@ class Factorization:
         self._subtrees, self._top = split_tasks(fronts, 1 if space.size < _PARALLEL_SIZE else 3)
         self._blocks = np.empty(fronts.block_start[-1], dtype=np.complex64)
         # Subtrees share unknowns above them, so each collects its updates to those on its own.
-        self._spills = {s: np.zeros((space.size, 6), dtype=np.float32) for s in self._subtrees}
+        rows = space.size, substitution.LANES
+        self._spills = {s: np.zeros(rows, dtype=np.float32) for s in self._subtrees}
         self._scale = 1.0
 
     def factor(self, alpha: PerCell, gamma: PerCell, beta: PerCell = 1.0) -> None:
@@ -58,9 +59,12 @@ class Factorization:
     def solve(self, r: Array) -> Array:
         """S⁻¹ r as six rows: the three real parts, then the three imaginary parts."""
         fronts, threads = self._fronts, self.space.threads
-        size = max(float(r.max()), -float(r.min())) or 1.0
-        x = substitution.permute(r, fronts.rank, 1 / size)
+        x, size = substitution.permute(r, fronts.rank)
         blocks = self._blocks.view(np.float32)
+        if not self._top:
+            substitution.forward(fronts, 0, len(fronts.low), blocks, x, x)
+            substitution.backward(fronts, 0, len(fronts.low), blocks, x)
+            return substitution.unpermute(x, fronts.rank, size * self._scale)
 
         def forward(subtree: range) -> None:
             substitution.forward(

@@ -13,7 +13,10 @@ Operator = Callable[[np.ndarray], np.ndarray]
 def gmres_cycle(
     apply: Operator, precondition: Operator, residual: np.ndarray, target: float, limit: int
 ) -> tuple[np.ndarray, float, int]:
-    """A correction, the norm of the residual that it leaves, and the iterations that it took."""
+    """A correction, the norm of the residual that it leaves, and the iterations that it took.
+
+    `residual` becomes that which is left.
+    """
     image, length = residual, math.sqrt(np.vdot(residual, residual))
     basis, directions = [], []
     # Givens rotations keep the least squares problem triangular.
@@ -38,6 +41,8 @@ def gmres_cycle(
         cosine, sine = column[j] / pivot, length / pivot
         rotations.append((cosine, sine))
         columns.append([*column[:j], pivot])
+        residual *= sine**2
+        add_multiple(residual, -cosine * right[j] / pivot, image)
         right[j:] = cosine * right[j], -sine * right[j]
         if abs(right[-1]) <= target:
             break

@@ -30,13 +30,15 @@ class Preconditioner(Protocol):
 class Saddle:
     """The system with its rows scaled, so that the residual weighs large and small cells alike.
 
-    m̂ is `predictor`, or its direction at each quadrature point if `normalize`.
+    m̂ is `predictor`, or its direction at each quadrature point if `normalize`. The matrices
+    `local` add (A v, φ), as `quadrature.multiply` takes them.
     """
 
     def __init__(
         self, space: Space, inner: Preconditioner, predictor: Array, normalize: bool,
-        alpha: PerCell, gamma: PerCell, beta: PerCell = 1.0,
+        alpha: PerCell, gamma: PerCell, beta: PerCell = 1.0, local: Array | None = None,
     ) -> None:  # fmt: skip
+        self.local = np.empty((0, 0, 0, 0)) if local is None else local
         self.space, self.inner, self.normalize = space, inner, normalize
         unit = space.factors(1, 1)
         self.elliptic = np.concatenate([alpha * unit[:1], gamma * unit[1:]])
@@ -45,8 +47,8 @@ class Saddle:
         mass, stiffness = space.diagonals
         size = np.hypot(alpha, beta)
         if np.ndim(size) or np.ndim(gamma):
-            local = np.einsum("tii->it", space.element.matrices)
-            entries = size * (local[:, :1] @ unit[:1]) + gamma * (local[:, 1:] @ unit[1:])
+            own = np.einsum("tii->it", space.element.matrices)
+            entries = size * (own[:, :1] @ unit[:1]) + gamma * (own[:, 1:] @ unit[1:])
             diagonal = space.sum_moments(entries[None])[0]
         else:
             diagonal = size * mass + gamma * stiffness
@@ -69,6 +71,7 @@ class Saddle:
             kernels.apply_saddle, 4,
             space.nodes, element.matrices, self.elliptic, element.values, element.tests,
             space.volumes, self.predictor, self.normalize, np.ascontiguousarray(x), self.beta,
+            self.local,
         )  # fmt: skip
         return _weighted(self.weights, image)
 

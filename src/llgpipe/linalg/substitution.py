@@ -1,22 +1,37 @@
-"""Solve with the factors. A row of x holds three real parts and then three imaginary parts."""
+"""Solve with the factors. A row of x holds three real parts and then three imaginary parts.
+
+It is padded to LANES numbers, which are one SIMD value. A front of a film has few pivots, and
+calling BLAS for it would take longer than its products.
+"""
 
 import numpy as np
 
+from llgpipe.jit.lanes import add_from, add_to, combine, put
 from llgpipe.jit.workers import kernel
 from llgpipe.linalg.elimination import NEGLIGIBLE
 from llgpipe.linalg.fronts import Fronts
 
 Array = np.ndarray
+LANES = 8
+_ZEROS = (np.float32(0),) * LANES
+_ONE = np.float32(1)
+# From this many pivots on, BLAS is faster.
+_MANY = 32
 
 
 @kernel
-def permute(r: Array, rank: Array, scale: float) -> Array:
-    x = np.zeros((len(rank), 6), dtype=np.float32)
+def permute(r: Array, rank: Array) -> tuple[Array, float]:
+    """The rows of x for r, scaled to suit single precision, and the size that they stand for."""
+    size = 0.0
+    for c in range(3):
+        for n in range(len(rank)):
+            size = max(size, abs(r[c, n]))
+    scale, x = 1 / size if size else 1.0, np.zeros((len(rank), LANES), dtype=np.float32)
     for n in range(len(rank)):
         for c in range(3):
             value = scale * r[c, n]
             x[rank[n], c] = 0 if abs(value) < NEGLIGIBLE else value
-    return x
+    return x, size
 
 
 @kernel
@@ -31,9 +46,8 @@ def unpermute(x: Array, rank: Array, scale: float) -> Array:
 @kernel
 def forward(fronts: Fronts, first: int, stop: int, blocks: Array, x: Array, spill: Array) -> None:
     """x₂ −= F₂₁F₁₁⁻¹ x₁ for each front, in real arithmetic."""
-    own = fronts.pivot_start[stop]
-    most = _largest(fronts, first, stop)
-    parts, result = np.empty((2 * most, 6), np.float32), np.empty((most, 6), np.float32)
+    own, most = fronts.pivot_start[stop], _largest(fronts, first, stop)
+    parts, result = np.zeros((2 * most, LANES), np.float32), np.empty((most, LANES), np.float32)
     for k in range(first, stop):
         start, border = fronts.pivot_start[k], fronts.border_start[k]
         pivots, rest = fronts.pivot_start[k + 1] - start, fronts.border_start[k + 1] - border
@@ -45,36 +59,41 @@ def forward(fronts: Fronts, first: int, stop: int, blocks: Array, x: Array, spil
                 real, imaginary = x[start + i, c], x[start + i, c + 3]
                 parts[2 * i, c], parts[2 * i, c + 3] = real, imaginary
                 parts[2 * i + 1, c], parts[2 * i + 1, c + 3] = -imaginary, real
-        block = blocks[2 * (fronts.block_start[k] + pivots**2) : 2 * fronts.block_start[k + 1]]
-        np.dot(block.reshape(rest, 2 * pivots), parts[: 2 * pivots], result[:rest])
+        width, begin = 2 * pivots, 2 * (fronts.block_start[k] + pivots**2)
+        if pivots >= _MANY:
+            block = blocks[begin : begin + rest * width].reshape(rest, width)
+            np.dot(block, parts[:width], result[:rest])
         for i in range(rest):
-            row = np.uint64(fronts.border[border + i])
-            if row < own:
-                for c in range(6):
-                    x[row, c] += result[i, c]
+            if pivots >= _MANY:
+                row = add_from(result, i * LANES, _ONE, _ZEROS)
             else:
-                for c in range(6):
-                    spill[row, c] += result[i, c]
+                row = combine(parts, 0, LANES, _ZEROS, blocks, begin + i * width, width, 1)
+            place = fronts.border[border + i]
+            if place < own:
+                add_to(x, place * LANES, _ONE, row)
+            else:
+                add_to(spill, place * LANES, _ONE, row)
 
 
 @kernel
 def backward(fronts: Fronts, first: int, stop: int, blocks: Array, x: Array) -> None:
     """x₁ = F₁₁⁻¹ (x₁ − F₂₁ᵀ x₂) for each front, from the last to the first."""
     most = _largest(fronts, first, stop)
-    known, result = np.empty((most, 6), np.float32), np.empty((2 * most, 6), np.float32)
+    known, result = np.empty((most, LANES), np.float32), np.empty((2 * most, LANES), np.float32)
     for k in range(stop - 1, first - 1, -1):
         start, border = fronts.pivot_start[k], fronts.border_start[k]
         pivots, rest = fronts.pivot_start[k + 1] - start, fronts.border_start[k + 1] - border
-        if pivots == 0:
-            continue
-        for i in range(pivots + rest):
-            row = np.uint64(start + i if i < pivots else fronts.border[border + i - pivots])
-            for c in range(6):
-                known[i, c] = x[row, c]
-        block = blocks[2 * fronts.block_start[k] : 2 * fronts.block_start[k + 1]]
-        np.dot(
-            block.reshape(pivots + rest, 2 * pivots).T, known[: pivots + rest], result[: 2 * pivots]
-        )
+        order, width, begin = pivots + rest, 2 * pivots, 2 * fronts.block_start[k]
+        for i in range(order if pivots else 0):
+            place = start + i if i < pivots else fronts.border[border + i - pivots]
+            put(known, i * LANES, _ONE, add_from(x, place * LANES, _ONE, _ZEROS))
+        if pivots >= _MANY:
+            block = blocks[begin : begin + order * width].reshape(order, width)
+            np.dot(block.T, known[:order], result[:width])
+        else:
+            for j in range(width):
+                row = combine(known, 0, LANES, _ZEROS, blocks, begin + j, order, width)
+                put(result, j * LANES, _ONE, row)
         for i in range(pivots):
             for c in range(3):
                 x[start + i, c] = result[2 * i, c] - result[2 * i + 1, c + 3]

@@ -85,7 +85,7 @@ def stability_warning(case: Case) -> str | None:
     """A warning if the damping is too small for the order to be stable at every step size."""
     order, problem = case.time.highest_order, case.problem
     selects_stable = case.time.order == "auto" and case.time.controller == "checked"
-    if order not in STABLE_DAMPING or selects_stable or case.time.order == "blend":
+    if order not in STABLE_DAMPING or selects_stable or case.time.order in ("blend", "filtered"):
         return None
     dampings = {
         number: min((float(p) for p in _pieces(equation.damping) if p.is_number), default=math.inf)

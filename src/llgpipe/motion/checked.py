@@ -3,7 +3,6 @@
 import math
 from collections.abc import Callable
 from dataclasses import dataclass, replace
-from typing import ClassVar
 
 import numpy as np
 
@@ -17,16 +16,16 @@ from llgpipe.stepping.lookahead import Lookahead
 from llgpipe.stepping.past import Past
 
 Array = np.ndarray
+# A state rings on a new mesh. That may feign an error of this share of the one in space, for
+# this many steps. With less, a wall at α = 0.02 cuts its step to a third now and then.
+_SLACK = 0.2
+_SLACK_STEPS = 20
 
 
 @dataclass(frozen=True)
 class CheckedStepper(Stepper):
     lookahead: Lookahead
     warn: Callable[[str], None]
-    # A state rings on a new mesh. That may feign an error of this share of the one in space, for
-    # this many steps. With less, a wall at α = 0.02 cuts its step to a third now and then.
-    slack: ClassVar[float] = 0.2
-    slack_steps: ClassVar[int] = 20
 
     def prepared(self, last: Solution) -> Solution:
         """At a jump of the drive, the history starts anew."""
@@ -58,7 +57,7 @@ class CheckedStepper(Stepper):
     def moved(
         self, last: Solution, new: Discretization, step: Step, state: MotionState
     ) -> Solution:
-        moved, state.steps_to_settle = super().moved(last, new, step, state), self.slack_steps
+        moved, state.steps_to_settle = super().moved(last, new, step, state), _SLACK_STEPS
         if not moved.past.steps:
             return replace(moved, past=self.begin(new, new.admissible(moved.m), moved.past.t))
         return moved
@@ -74,7 +73,7 @@ class CheckedStepper(Stepper):
             except NotConverged:
                 step = self.controller.shortened(last.past, step, 0.25)
                 continue
-            excess = gauge.error(past, step.order) / (gauge.allowed(past) + gauge.slack)
+            excess = gauge.excess(past, step.order)
             if excess <= REJECT_ABOVE:
                 return step, past
             factor = max(0.1, 0.9 / math.sqrt(excess)) if math.isfinite(excess) else 0.1
@@ -102,7 +101,7 @@ class CheckedStepper(Stepper):
         error = gauge.lasting_error(past, step.order) / size if is_judged else 0
         # A predictor through k states makes the error of a precession k times that of BDF.
         error *= 1 if time.predictor.extra_state else step.order
-        excursion = discretization.space.norm(past.m[-1] - last.origin) / size
+        excursion = gauge.norm(past.m[-1] - last.origin) / size
         state.add_step(error, self._error_growth(last, step, past, excursion, state), excursion)
 
     def _error_growth(
@@ -121,7 +120,7 @@ class CheckedStepper(Stepper):
         gauge = super()._gauge(discretization, state)
         if not (state.steps_to_settle and self._adapts):
             return gauge
-        return replace(gauge, slack=self.slack * state.spatial_error * discretization.unit_norm)
+        return replace(gauge, slack=_SLACK * state.spatial_error * discretization.unit_norm)
 
     @property
     def _adapts(self) -> bool:

@@ -6,16 +6,18 @@ from dataclasses import dataclass
 import numpy as np
 
 from llgpipe.adaptivity.adapter import WORTHWHILE
-from llgpipe.adaptivity.discretization import Discretization
 from llgpipe.adaptivity.estimate import Estimate
 from llgpipe.adaptivity.solution import Solution
-from llgpipe.case.schema import BODY_SPACE_RTOL
 from llgpipe.mesh.forest import Forest
 from llgpipe.motion.loop import Loop
 from llgpipe.motion.state import MotionState
+from llgpipe.stepping.control import Step
+from llgpipe.stepping.past import Past
 
-# At the nodes. Between them, the length is then right to 1%.
-_LENGTH = 0.008
+# An estimate costs a magnet a fifth of a step. Over this many steps with such a change of m at
+# most, a wall moves by its own width, and the cells that resolve it are wider than that.
+_STEPS_PER_ESTIMATE = 4
+_SLIGHT_CHANGE = 0.25
 
 
 @dataclass(frozen=True)
@@ -30,35 +32,34 @@ class FreshLoop(Loop):
             # kept.
             moved = self.interpolated(last, forest, step, state)
             step, past = self.stepper.take(moved, step, state)
-            if not self.adapter.settings.adapts:
+            if not self.adapter.settings.adapts or (
+                moved is last and self._keeps_estimate(last, step, past, number)
+            ):
                 return self.stepper.accept(moved, step, past, last.squares, state)
             # An error in the length that has drifted in is not for the mesh to mend.
             space, m = moved.discretization.space, past.m[-1]
             demand = self.demand(moved.discretization, m, state)
-            estimate = self.adapter.estimate(space, m / np.linalg.norm(m, axis=0), demand)
-            estimate = _with_inherited_error(estimate, state)
-            too_coarse = self._cells_with_wrong_length(moved.discretization, m)
+            squares = self.adapter.squares(space, m / np.linalg.norm(m, axis=0))
+            estimate = _with_inherited_error(self.adapter.judge(space, m, squares, demand), state)
             if not estimate.is_met:
                 forest = self.adapter.plan(space.forest, estimate, False, step.t)
-            elif too_coarse.any():
-                forest = space.forest.refine(too_coarse, times=1)
             elif self.misses_drive(moved.discretization, step.t):
                 forest = space.forest
             else:
                 return self.stepper.accept(moved, step, past, estimate.squares, state)
 
-    def _cells_with_wrong_length(self, discretization: Discretization, m: np.ndarray) -> np.ndarray:
-        """In a magnet that is held at unit length, an error in |m| is the mesh's and is exact."""
-        space, time = discretization.space, self.stepper.time
-        is_checked = (
-            discretization.field.model.equation.is_si
-            and time.rtol
-            and time.length == "unit"
-            and (self.adapter.settings.rtol or 1) <= BODY_SPACE_RTOL
+    def _keeps_estimate(self, last: Solution, step: Step, past: Past, number: int) -> bool:
+        """Whether a magnet has changed too little for its error in space to have changed."""
+        discretization, m = last.discretization, past.m[-1]
+        is_smooth = len(last.past.steps) >= _STEPS_PER_ESTIMATE and step.t < self.stepper.duration
+        if not (self.stepper.time.order == "filtered" and is_smooth):
+            return False
+        return (
+            number % _STEPS_PER_ESTIMATE > 0
+            and (step.is_steady or discretization.field.model.drive.is_uniform)
+            and np.abs(m - last.m).max() < _SLIGHT_CHANGE
+            and self.adapter.length_errors(discretization.space, m).max() <= 1
         )
-        wrong = np.abs(np.linalg.norm(m, axis=0) - 1) > (_LENGTH if is_checked else np.inf)
-        is_divisible = space.volumes ** (1 / space.mesh.dimension) > self.adapter.lattice
-        return wrong[space.nodes].any(axis=0) & is_divisible
 
     def _coarsened(self, last: Solution, t: float, state: MotionState) -> Forest:
         space = last.discretization.space
@@ -73,6 +74,7 @@ class FreshLoop(Loop):
 
 def _with_inherited_error(estimate: Estimate, state: MotionState) -> Estimate:
     """No mesh can lower the error that a rough stored state has handed down."""
-    if math.sqrt(estimate.squares.sum()) < state.inherited_error > estimate.tolerance:
+    is_looser = state.inherited_error > estimate.tolerance
+    if is_looser and math.sqrt(estimate.squares.sum()) < state.inherited_error:
         return Estimate(estimate.squares, state.inherited_error)
     return estimate

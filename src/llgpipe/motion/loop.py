@@ -9,6 +9,7 @@ from llgpipe.adaptivity.adapter import LEAST_TURN, Adapter, slight_gradient
 from llgpipe.adaptivity.discretization import Discretization, Discretize
 from llgpipe.adaptivity.importance import Demand
 from llgpipe.adaptivity.lattice import is_at_lattice, lattice_warning
+from llgpipe.adaptivity.phase import tightening
 from llgpipe.adaptivity.solution import Solution
 from llgpipe.mesh.forest import Forest
 from llgpipe.motion.state import MotionState
@@ -55,7 +56,7 @@ class Loop:
         self, discretization: Discretization, m: np.ndarray, state: MotionState
     ) -> Demand | None:
         """What the motion asks of the mesh, if it is that of a magnet."""
-        model = discretization.field.model
+        model, time = discretization.field.model, self.stepper.time
         if not model.equation.is_si:
             return None
         least_gradient = max(
@@ -63,12 +64,15 @@ class Loop:
         )
         wave_number = max(1 / model.wall_width, state.wave_number)
         amplitude = max(np.ptp(m, axis=1).max() / 2, 2 * state.displacement, LEAST_TURN)
+        frequency = model.rate + model.diffusivity * state.wave_number**2
         return Demand(
             wave_number,
             least_gradient,
             discretization.at_lattice,
             motion=0 if self.has_probe else state.gradient_scale / max(state.periods, 1),
             amplitude=min(amplitude * (_FOR_PROBE if self.has_probe else 1), 1),
+            phase=tightening(frequency, self.stepper.duration, model.least_damping, self.has_probe),
+            holds_length=time.length == "unit" and time.rtol is not None,
         )
 
     def is_time_to_coarsen(self, number: int) -> bool:

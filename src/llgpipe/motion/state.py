@@ -27,10 +27,11 @@ class MotionState:
     """The ‖∇m‖ whose exchange energy is that of a magnet's motion in this stage."""
     displacement: float = 0
     """The largest that a magnet's torque has stood for in this stage."""
+    mean_displacement: float = 0
+    """The same as a mean of its length."""
     wave_number: float = 0
     """That of the waves which carry the motion."""
     speed: float = 0
-    peak_speed: float = 0
     path: float = 0
     """The integral of the speed over this stage."""
     periods: float = 0
@@ -48,7 +49,7 @@ class MotionState:
         self.earlier_time_error_share = self.time_error_share
         self.excursion = self.time_error = self.time_error_peak = 0
         self.gradient_scale = self.displacement = self.wave_number = self.speed = self.path = 0
-        self.peak_speed = self.periods = 0
+        self.periods = self.mean_displacement = 0
         self.met_lattice = False
 
     @property

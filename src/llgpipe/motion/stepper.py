@@ -1,7 +1,7 @@
 """The steps in time as the paper takes them: sections 2 and 3, on whatever mesh is given."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
-from typing import ClassVar
 
 import numpy as np
 
@@ -10,6 +10,8 @@ from llgpipe.adaptivity.solution import Solution
 from llgpipe.case.schema import Time
 from llgpipe.fem.transfer import Transfer
 from llgpipe.motion.state import MotionState
+from llgpipe.physics.iterative import NotConverged
+from llgpipe.stepping import filtered
 from llgpipe.stepping.control import AdaptiveSteps, Gauge, Step, UniformSteps
 from llgpipe.stepping.methods import Stage, bdf_step, sdirk_step
 from llgpipe.stepping.past import Past
@@ -19,7 +21,13 @@ Array = np.ndarray
 STILL = 1e-5
 # and by this share of the whole motion so far, so that a motion which has died costs no steps.
 _SHARE_OF_PAST_MOTION = 1e-3
+# It may also err as if it had moved by this many times what the mesh cannot resolve.
+_SPATIAL_ERRORS = 10.0
 _ROUNDING = 1e-13
+# Extrapolation magnifies the ripples that a step passes over, by up to 31. Where the predictor is
+# off by this angle, |m| is off by 0.1%. Beyond it, the step is solved again about its result.
+_LINEAR_TURN = 0.045
+_NEWTON_STEPS = 3
 
 
 @dataclass(frozen=True)
@@ -31,8 +39,6 @@ class Stepper:
     duration: float
     share: float
     """That of BDF(3) in a step of order 3. The rest is BDF(2)."""
-    spatial_errors: ClassVar[float] = 10.0
-    """A step may also err as if it had moved by this many times what the mesh cannot resolve."""
 
     def begin(self, discretization: Discretization, m: Array, t: float = 0) -> Past:
         """The state m with its velocity, and no steps before it."""
@@ -81,17 +87,48 @@ class Stepper:
         is_startup = len(past.m) < step.order
         if is_startup and time.startup == "sdirk":
             m, x = sdirk_step(solver, past, step.tau, self.controller.startup_order)
+        elif time.order == "filtered" and not is_startup:
+            m, x = self._filtered_step(last, step, fall_back)
         else:
             order, unit = 1 if is_startup else step.order, time.length == "unit"
             predictor = past.m_at(step.tau, order + time.predictor.extra_state, field.blend)
             m, x = bdf_step(solver, past, step.t, step.tau, order, predictor, unit, self.share)
         return past.extended(step.t, step.tau, m, x, time.highest_order)
 
+    def _filtered_step(self, last: Solution, step: Step, fall_back: bool) -> tuple[Array, Array]:
+        past, scheme, field = last.past, last.discretization.scheme, last.discretization.field
+        model, is_unit = field.model, self.time.length == "unit"
+        # A fifth state makes the predictor more accurate, and explicit forces less stable.
+        rate = model.stray_rate if scheme.linearizes else model.rate
+        limits = [filtered.explicit_limit(rate, model.least_damping, n) for n in (5, 4)]
+        with_stray = scheme.linearizes and step.tau > limits[1]
+        is_extra = self.time.predictor.extra_state and (with_stray or step.tau < limits[0])
+        predictor = past.m_at(step.tau, filtered.ORDER + is_extra, field.blend)
+
+        def solve(
+            t: float, base: Array, theta: float, predictor: Array, guess: Array,
+            shift: Callable[[Array], Array],
+        ) -> tuple[Array, Array]:  # fmt: skip
+            t = self.field_time(past.t, t)
+            return scheme.solve_twice(
+                t, base, theta, predictor, guess, shift, is_unit, fall_back, with_stray
+            )
+
+        guess = filtered.guess_of_velocity(past, step.tau, field.space.rough_norm)
+        for _ in range(_NEWTON_STEPS):
+            m, guess = filtered.filtered_step(solve, past, step.t, step.tau, predictor, guess)
+            if np.abs(m - predictor).max() < _LINEAR_TURN:
+                return m, guess
+            predictor = m
+        if not fall_back:
+            raise NotConverged("the tangent plane of the step does not settle")
+        return m, guess
+
     def _gauge(self, discretization: Discretization, state: MotionState) -> Gauge:
         absolute, relative = self.time.tol or 0, self.time.rtol or 0
         if relative:
             floor = STILL + _SHARE_OF_PAST_MOTION * state.excursion
-            floor += self.spatial_errors * state.spatial_error
+            floor += _SPATIAL_ERRORS * state.spatial_error
             absolute = max(relative * floor, _ROUNDING) * discretization.unit_norm
         is_unit = self.time.length == "unit"
         return Gauge(discretization.space.norm, absolute, relative, is_unit, share=self.share)

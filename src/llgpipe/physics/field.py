@@ -122,7 +122,12 @@ class EffectiveField:
     def new_stray_load(self, m: Array) -> Array:
         """The same, and not remembered."""
         assert self.stray
-        return MU0 * self.model.saturation**2 / self.model.unit * self.stray.load(m)
+        return self.stray_unit * self.stray.load(m)
+
+    @property
+    def stray_unit(self) -> float:
+        """The force of a stray field of the size Ms."""
+        return MU0 * self.model.saturation**2 / self.model.unit
 
     def blend(self, weights: Sequence[float], states: Sequence[Array]) -> Array:
         """Σ wⱼ mⱼ. The stray field is linear, so that of the sum costs no evaluation."""

@@ -2,6 +2,7 @@
 
 import functools
 import math
+from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
@@ -35,6 +36,17 @@ CAREFUL = Effort(1e-4, 1e-5, 1.05)
 """Keeps solver noise out of the step's control, if the guess is off by about one local error."""
 BRISK = Effort(1e-2, 1e-3, 1.2)
 """Enough for a guess that is of higher order than the step."""
+FILTERED = Effort(0.03, 1e-2, 1.1, steps=30)
+"""The next guess magnifies what is left by up to 15, so that must be well below 1/15 of it."""
+# The first solution of a filtered step enters the result with a weight of about a fifth,
+_ROUGHER = 5.0
+# and the change in the second is itself as small as the error of the step.
+_SECOND_REDUCTION = 0.2
+# An implicit stray field makes the system about this much worse conditioned.
+_WITH_STRAY = 10.0
+# In radians. After a rough start, a guess is far off in a few small cells. A share of that would
+# pass for an error in space there.
+_LEFT = 2e-4
 
 
 class NotConverged(ArithmeticError):
@@ -57,23 +69,57 @@ class IterativeSolver:
 
     def solve(self, system: System, guess: Array | None) -> Array:
         """(v, λ) as four rows. Without a guess, the tightest tolerance applies."""
+        saddle, apply = self._operator(system)
+        rhs = saddle.right_hand_side(system.load(), system.constraint_load)
+        scale = _norm(rhs)
+        if guess is None or scale == 0:
+            return self._iterate(apply, saddle.precondition, rhs, _TIGHTEST * scale)[0]
+        residual = rhs - apply(guess)
+        target = self._target(residual, scale)
+        return guess + self._iterate(apply, saddle.precondition, residual, target)[0]
+
+    def solve_twice(
+        self, system: System, guess: Array, shift: Callable[[Array], Array]
+    ) -> tuple[Array, Array]:
+        """m and (v, λ), once shift(v) of a first solution has been added to the base."""
+        saddle, apply = self._operator(system)
+        rhs = saddle.right_hand_side(system.load(), system.constraint_load)
+        residual, care = rhs - apply(guess), _WITH_STRAY if system.with_stray else 1
+        size, target = _norm(residual), self._target(residual, _norm(rhs)) / care
+        change, residual = self._iterate(apply, saddle.precondition, residual, _ROUGHER * target)
+        target = min(target, _leaving_little(size, system.theta * change[:3]))
+        more, residual = self._iterate(apply, saddle.precondition, residual, _ROUGHER * target)
+        x = guess + change + more
+        moved = shift(x[:3])
+        added = saddle.right_hand_side(*system.changes_by(moved))
+        size = _norm(added)
+        target = max(target, min(_SECOND_REDUCTION / care * size, _leaving_little(size, moved)))
+        x += self._iterate(apply, saddle.precondition, residual + added, target)[0]
+        return system.base + moved + system.theta * x[:3], x
+
+    def _target(self, residual: Array, scale: float) -> float:
+        """For this residual of the guess, and a right side of the norm `scale`."""
+        target = min(self.effort.reduction * _norm(residual), self.effort.loosest * scale)
+        return max(target, _TIGHTEST * scale)
+
+    def _operator(self, system: System) -> tuple[Saddle, Operator]:
         self._factor(system)
         saddle = (NodalSaddle if system.at_nodes else Saddle)(
             self.space, self._factors, system.predictor, system.normalize,
             system.damping, system.theta * system.field.exchange, system.precession,
+            None if system.multiplier is None else system.theta * system.local_hessian,
         )  # fmt: skip
+        remainder = system.remainder
 
         def apply(x: Array) -> Array:
             image = saddle.apply(x)
-            if system.remainder:
-                image[:3] += saddle.weights[0] * system.remainder(x[:3])
+            if remainder:
+                image[:3] += saddle.weights[0] * remainder(x[:3])
             if system.multiplier is not None:
-                image[:3] += saddle.weights[0] * system.theta * system.hessian(x[:3])
+                image[:3] += saddle.weights[0] * system.theta * system.other_hessian(x[:3])
             return image
 
-        load = system.load()
-        rhs = saddle.right_hand_side(load, system.constraint_load())
-        return self._iterate(apply, saddle.precondition, rhs, guess)
+        return saddle, apply
 
     def _factor(self, system: System) -> None:
         gamma, exchange, ratio = system.gamma, system.field.exchange, self.effort.refactor_ratio
@@ -84,27 +130,24 @@ class IterativeSolver:
             damping = system.damping
             if system.multiplier is not None and gamma:
                 # H lies between 0 and the model's rate.
-                theta = self.factored_gamma / np.max(exchange)
-                damping = damping + theta * system.precession * system.field.model.rate / 2
+                model, theta = system.field.model, self.factored_gamma / np.max(exchange)
+                rate = model.rate - model.stray_rate * (0.7 if system.with_stray else 1)
+                damping = damping + theta * system.precession * max(rate, 0) / 2
             self._factors.factor(damping, self.factored_gamma * shares, system.precession)
             self._ready = True
 
     def _iterate(
-        self, apply: Operator, precondition: Operator, rhs: Array, guess: Array | None
-    ) -> Array:
-        scale = math.sqrt(np.vdot(rhs, rhs))
-        if guess is None or scale == 0:
-            x, residual, norm, target = np.zeros_like(rhs), rhs, scale, 0.0
-        else:
-            x, residual = guess, rhs - apply(guess)
-            norm = math.sqrt(np.vdot(residual, residual))
-            target = min(self.effort.reduction * norm, self.effort.loosest * scale)
-        target, spent, pace = max(target, _TIGHTEST * scale), 0, 0.0
+        self, apply: Operator, precondition: Operator, rhs: Array, target: float
+    ) -> tuple[Array, Array]:
+        """From zero, until the residual is below `target`. Returns that residual too."""
+        x, residual, norm = np.zeros_like(rhs), rhs.copy(), _norm(rhs)
+        spent, pace = 0, 0.0
         while not (norm <= target and math.isfinite(norm)):
             # Give up as soon as the pace of the last cycle would miss the target.
             if not norm * pace ** max(_MAX_ITERATIONS - spent, 0) <= target:
                 raise NotConverged(
-                    f"GMRES left a relative residual of {norm / scale:.1e} after {spent} iterations"
+                    f"GMRES left a relative residual of {norm / _norm(rhs):.1e} after {spent} "
+                    "iterations"
                 )
             if spent:
                 residual = rhs - apply(x)
@@ -112,4 +155,13 @@ class IterativeSolver:
             x, norm, pace = np.add(x, step, out=step), left, min(left / norm, 1) ** (1 / count)
             spent += count
             self.iterations += count
-        return x
+        return x, residual
+
+
+def _leaving_little(residual: float, change: Array) -> float:
+    """The residual that leaves no node off by more than _LEFT, if this one stood for `change`."""
+    return residual * _LEFT / max(float(np.abs(change).max()), _LEFT)
+
+
+def _norm(u: Array) -> float:
+    return math.sqrt(np.vdot(u, u))

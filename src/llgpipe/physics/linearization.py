@@ -31,6 +31,16 @@ class Linearization:
                     matrices[i, j] += part
         return matrices
 
+    def local_hessian(self, multiplier: Array | float) -> Array:
+        """λ − `local`, for λ at the quadrature points. Without such terms, a 1 × 1 matrix."""
+        if not self._local:
+            shape = 1, 1, len(self.space.element.weights), self.space.cell_count
+            return np.full(shape, multiplier, dtype=float)
+        matrices = -self.local()
+        for i in range(3):
+            matrices[i, i] += multiplier
+        return matrices
+
     def with_derivatives(self, u: Array) -> Array | float:
         """(F′u, φ) of the other terms."""
         if not self._chiral:

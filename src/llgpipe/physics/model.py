@@ -70,6 +70,11 @@ class Model:
         return replace(self, rate=self.rate + self.response * strength)
 
     @property
+    def stray_rate(self) -> float:
+        """The part of `rate` that is the stray field's."""
+        return MU0 * self.saturation * self.response * self.equation.stray_field
+
+    @property
     def wall_width(self) -> float:
         """The length over which that field turns m against exchange."""
         return math.sqrt(self.diffusivity / self.rate)

@@ -12,6 +12,8 @@ from llgpipe.physics.coefficients import Values, cell_means
 from llgpipe.physics.field import EffectiveField
 
 Array = np.ndarray
+# A relaxation or a motion asks for about this many responses on one mesh.
+_SOLVES = 50
 
 
 class Response:
@@ -21,7 +23,7 @@ class Response:
         self.space: Space = field.space
         self.rate, weight = rate, cell_means(self.space, field.weight)
         self._factors = self.space.factors(rate * weight, field.exchange)
-        self._inverse = preconditioner(self.space)
+        self._inverse = preconditioner(self.space, _SOLVES)
         self._inverse.factor(rate * weight, field.exchange, 0.0)
 
     def to_load(self, load: Array) -> Array:

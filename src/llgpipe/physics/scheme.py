@@ -2,6 +2,9 @@
 
 import functools
 import logging
+from collections.abc import Callable
+from dataclasses import replace
+from typing import TypeVar
 
 import numpy as np
 
@@ -11,6 +14,8 @@ from llgpipe.physics.field import EffectiveField
 from llgpipe.physics.iterative import Effort, IterativeSolver, NotConverged
 from llgpipe.physics.system import Inertia, System
 
+Array = np.ndarray
+_Result = TypeVar("_Result")
 _log = logging.getLogger("llgpipe")
 # Beyond these sizes in 2D and 3D, UMFPACK takes minutes and gigabytes for one step.
 _FALLBACK_DOFS = {2: 300_000, 3: 50_000}
@@ -64,28 +69,56 @@ class TangentPlaneScheme:
 
         Without `fall_back`, raises NotConverged where UMFPACK would take over from GMRES.
         """
+        with_stray = theta * self.field.model.stray_rate > 1
+        system = self._system(t, base, theta, predictor, guess, unit_length, with_stray)
+        x = self._by_gmres(lambda: self.iterative.solve(system, guess), t, fall_back)
+        return self._direct.solve(system) if x is None else x
+
+    def solve_twice(
+        self, t: float, base: Array, theta: float, predictor: Array, guess: Array,
+        shift: Callable[[Array], Array], unit_length: bool, fall_back: bool, with_stray: bool,
+    ) -> tuple[Array, Array]:  # fmt: skip
+        """m and (v, λ), once shift(v) of a first solution has been added to the base."""
+        system = self._system(t, base, theta, predictor, guess, unit_length, with_stray)
+        self.tally.solves += 1
+        found = self._by_gmres(
+            lambda: self.iterative.solve_twice(system, guess, shift), t, fall_back
+        )
+        if found is not None:
+            return found
+        base = base + shift(self._direct.solve(system)[:3])
+        x = self._direct.solve(replace(system, base=base))
+        return base + theta * x[:3], x
+
+    def _system(
+        self, t: float, base: Array, theta: float, predictor: Array, guess: Array | None,
+        unit_length: bool, with_stray: bool,
+    ) -> System:  # fmt: skip
         if self.normalize == "nodal":
             predictor = predictor / np.linalg.norm(predictor, axis=0)
-        pointwise = self.normalize == "pointwise"
         multiplier = guess[3:] if self.linearizes and theta and guess is not None else None
-        system = System(
-            self.field, self.inertia, t, base, theta, predictor, pointwise, unit_length,
-            self.at_nodes, multiplier,
+        return System(
+            self.field, self.inertia, t, base, theta, predictor, self.normalize == "pointwise",
+            unit_length, self.at_nodes, multiplier, with_stray,
         )  # fmt: skip
+
+    def _by_gmres(self, solve: Callable[[], _Result], t: float, fall_back: bool) -> _Result | None:
+        """None if it is UMFPACK's turn."""
         self.tally.solves += 1
-        if not self.direct:
-            try:
-                return self.iterative.solve(system, guess)
-            except NotConverged as error:
-                if not fall_back:
-                    raise
-                self.tally.fallbacks += 1
-                if self.at_nodes or self.space.dofs > _FALLBACK_DOFS[self.space.mesh.dimension]:
-                    raise RunError(
-                        f"{error} at t = {t:.6g}; take smaller steps or a finer mesh"
-                    ) from None
-                _log.warning("%s at t = %.6g; solving this step with UMFPACK", error, t)
-            finally:
-                self.tally.iterations += self.iterative.iterations
-                self.iterative.iterations = 0
-        return self._direct.solve(system)
+        if self.direct:
+            return None
+        try:
+            return solve()
+        except NotConverged as error:
+            if not fall_back:
+                raise
+            self.tally.fallbacks += 1
+            if self.at_nodes or self.space.dofs > _FALLBACK_DOFS[self.space.mesh.dimension]:
+                raise RunError(
+                    f"{error} at t = {t:.6g}; take smaller steps or a finer mesh"
+                ) from None
+            _log.warning("%s at t = %.6g; solving this step with UMFPACK", error, t)
+            return None
+        finally:
+            self.tally.iterations += self.iterative.iterations
+            self.iterative.iterations = 0

@@ -57,6 +57,8 @@ class System:
     """Whether the constraint holds at each node, where the predictor has unit length."""
     multiplier: Array | None = None
     """A prediction of λ. With it, the forces are linearized about m̂."""
+    with_stray: bool = False
+    """Whether H holds the stray field too, which then costs an evaluation in each iteration."""
 
     @property
     def damping(self) -> Values:
@@ -86,27 +88,48 @@ class System:
 
     def hessian(self, u: Array) -> Array:
         """(H u, φ)."""
-        linearization, local = self._linearized
-        return quadrature.multiply(self.field.space, local, u) - linearization.with_derivatives(u)
+        return quadrature.multiply(self.field.space, self.local_hessian, u) + self.other_hessian(u)
 
     @functools.cached_property
-    def _linearized(self) -> tuple[Linearization, Array]:
+    def local_hessian(self) -> Array:
+        """The part of H without derivatives, as `quadrature.multiply` takes it."""
         assert self.multiplier is not None
-        field = self.field
-        linearization = Linearization(field, self.predictor, self.t)
-        local = -linearization.local()
-        local[range(3), range(3)] += quadrature.values(field.space, self.multiplier, slice(None))
-        return linearization, local
+        multiplier = quadrature.values(self.field.space, self.multiplier, slice(None))
+        return self._linearization.local_hessian(multiplier[0])
 
+    def other_hessian(self, u: Array) -> Array | float:
+        """The rest of (H u, φ)."""
+        field, load = self.field, -self._linearization.with_derivatives(u)
+        if self.with_stray:
+            return load - field.new_stray_load(u)
+        if field.stray:
+            return load - field.stray.facets.load(u, field.stray_unit)
+        return load
+
+    def changes_by(self, shift: Array) -> tuple[Array, Array | float]:
+        """What is added to the two right sides if `shift` is added to the base."""
+        load = -self.field.exchange_load(shift)
+        if self.multiplier is not None:
+            load -= self.hessian(shift)
+        return load, self._constraint_load(self.base + shift) - self.constraint_load
+
+    @functools.cached_property
+    def _linearization(self) -> Linearization:
+        return Linearization(self.field, self.predictor, self.t)
+
+    @functools.cached_property
     def constraint_load(self) -> Array | float:
         """The right side of (m̂ · v, ψ)."""
+        return self._constraint_load(self.base)
+
+    def _constraint_load(self, base: Array) -> Array | float:
         if not (self.unit_length and self.theta):
             return 0.0
         space = self.field.space
         if self.at_nodes:
-            defect = 1 - np.einsum("cn,cn->n", self.predictor, self.base)
+            defect = 1 - np.einsum("cn,cn->n", self.predictor, base)
             return space.diagonals[0] * defect / self.theta
-        return length_defect(space, self.base, self.predictor, self.normalize) / self.theta
+        return length_defect(space, base, self.predictor, self.normalize) / self.theta
 
     def _remainder(self, v: Array) -> Array:
         space, (a, b), c = self.field.space, self.inertia.variations, self.field.exchange_variation

@@ -57,7 +57,7 @@ def is_of_m(column: str) -> bool:
 
 def span_for(case: Case, scale: float) -> float:
     """The shortest axis for a result that is right to the accuracy times `scale`."""
-    return _ERRORS_PER_AXIS * (case.accuracy or case.space.accuracy) * scale
+    return _ERRORS_PER_AXIS * (case.accuracy or case.effective_accuracy) * scale
 
 
 def _largest_range(table: pd.DataFrame) -> float:

@@ -71,7 +71,7 @@ class Diagnostics:
                 "fall. Take smaller steps, a lower order or a finer mesh."
             )
         share = motion.time_error_share
-        if share > (_TIME_ERROR if case.time.rtol else _TIME_ERROR_WITHOUT_RTOL):
+        if share > ((case.accuracy or _TIME_ERROR) if case.time.rtol else _TIME_ERROR_WITHOUT_RTOL):
             found.append(
                 f"The errors of the time steps may have added up to {min(share, 1):.0%} of the "
                 "motion. Lower the tolerance in time, or the step."

@@ -15,6 +15,7 @@ from llgpipe.adaptivity.discretization import Discretization
 from llgpipe.adaptivity.geometry import macro_forest, partition
 from llgpipe.adaptivity.initial import Start, StoredState, rough_demand
 from llgpipe.adaptivity.lattice import is_at_lattice
+from llgpipe.adaptivity.phase import stray_accuracy
 from llgpipe.adaptivity.solution import Solution
 from llgpipe.case.functions import problem_data
 from llgpipe.case.material import LATTICE
@@ -24,7 +25,7 @@ from llgpipe.equilibrium.state import DescentState
 from llgpipe.errors import RunError
 from llgpipe.fem.space import Space
 from llgpipe.mesh.forest import Forest
-from llgpipe.motion.magnet import foresee_motion
+from llgpipe.motion.scales import foresee_motion
 from llgpipe.motion.state import MotionState
 from llgpipe.physics.coefficients import Sampler
 from llgpipe.physics.model import Model
@@ -72,6 +73,7 @@ class Simulation:
             lambda space: Sampler(space, parts).regions(kinked),
             is_checked=case.time.controller == "checked",
             lattice=(material.lattice or LATTICE) if material else 0,
+            accuracy=case.effective_accuracy,
         )
         self.stage = self._stage(memory.stage if memory else 0)
         if memory:
@@ -104,9 +106,10 @@ class Simulation:
         return self.stage.time(self.memory.past.t) if self.memory else 0
 
     def _stage(self, number: int) -> ActiveStage:
+        dimension = self.macro.mesh.dimension
         return ActiveStage(
             self.case, number, self.models[number], self.data.exact, self.macro, self.adapter,
-            self.tally, self._warn,
+            self.tally, self._warn, stray_accuracy(self.case, self.models, dimension),
         )  # fmt: skip
 
     def _warn(self, sentence: str) -> None:

@@ -26,6 +26,7 @@ from llgpipe.physics.field import EffectiveField
 from llgpipe.physics.model import Model
 from llgpipe.physics.scheme import Tally
 from llgpipe.stepping.control import AdaptiveSteps, UniformSteps
+from llgpipe.stepping.filtered import FilteredSteps, explicit_limit
 from llgpipe.stepping.lookahead import Lookahead
 from llgpipe.stepping.stability import stable_order, stable_share
 
@@ -41,8 +42,9 @@ class ActiveStage:
 
     def __init__(
         self, case: Case, number: int, model: Model, exact: Searchable | None, macro: Space,
-        adapter: Adapter, tally: Tally, warn: Callable[[str], None],
+        adapter: Adapter, tally: Tally, warn: Callable[[str], None], stray_accuracy: float,
     ) -> None:  # fmt: skip
+        self._stray_accuracy = stray_accuracy
         self.case, self.number, self.model, self.adapter = case, number, model, adapter
         self._macro, self._tally, self.warn = macro, tally, warn
         stage = case.problem.stages[number] if case.problem.stages else None
@@ -93,8 +95,8 @@ class ActiveStage:
         """The equation on `space`. That of a hysteresis has no field yet."""
         descends = self.descent is not None
         return Discretization(
-            self.case, self.model, self.witnesses, descends, self._tally, space, at_lattice,
-            strictness,
+            self.case, self.model, self.witnesses, descends, self._tally, self._stray_accuracy,
+            space, at_lattice, strictness,
         )  # fmt: skip
 
     def resolving(
@@ -123,11 +125,14 @@ class ActiveStage:
         order, selects = time.highest_order, time.order == "auto"
         if self.is_checked and selects:
             order = stable_order(order, damping)
-        controller: UniformSteps | AdaptiveSteps = (
-            UniformSteps(time.step, order)
-            if time.step
-            else AdaptiveSteps(*time.step_limits(self.duration), order, selects)
-        )
+        controller: UniformSteps | AdaptiveSteps
+        if time.step:
+            controller = UniformSteps(time.step, order)
+        elif time.order == "filtered":
+            longest = explicit_limit(self.model.stray_rate, damping)
+            controller = FilteredSteps(*time.step_limits(self.duration), order, False, longest)
+        else:
+            controller = AdaptiveSteps(*time.step_limits(self.duration), order, selects)
         share = stable_share(_USABLE_DAMPING * damping) if time.order == "blend" else 1
         if not self.is_checked:
             return Stepper(time, controller, self.duration, share)
@@ -135,7 +140,8 @@ class ActiveStage:
         lookahead = Lookahead(self.model.drive, self.duration, mesh, self.witnesses, time.step)
         checked = time, controller, self.duration, share, lookahead, self.warn
         if self.model.equation.is_si and time.rtol:
-            return MagnetStepper(*checked, has_probe=bool(self.case.output.probe))
+            is_relaxed = self.number > 0 and not self.case.problem.stages[self.number - 1].run
+            return MagnetStepper(*checked, bool(self.case.output.probe), is_relaxed)
         return CheckedStepper(*checked)
 
     @functools.cached_property

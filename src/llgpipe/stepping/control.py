@@ -38,6 +38,8 @@ class Gauge:
     """Whether to leave out the part of v along m, which only mends the length."""
     smoothed: Callable[[np.ndarray], np.ndarray] = lambda v: v
     """Takes out the ripples that do not count."""
+    gain: float = 1
+    """Makes up for what smoothing takes from the motion itself."""
     slack: float = 0
     """An error that a change of mesh may feign. It keeps a step from growing, but no more."""
     share: float = 1
@@ -54,7 +56,7 @@ class Gauge:
         if k not in past.norms:
             weights = derivative_weights(past.steps[len(past.steps) - k :])
             past.norms[k] = self.norm(combine(weights, self.velocities(past)))
-        return past.norms[k]
+        return self.gain * past.norms[k]
 
     def velocities(self, past: Past) -> list[np.ndarray]:
         """The part of each v that counts."""
@@ -84,6 +86,10 @@ class Gauge:
     def error(self, past: Past, order: int) -> float:
         """The local error of the newest step. A lower order bounds that of a start-up step."""
         return past.steps[-1] ** 2 * self.error_factor(past, min(order, len(past.steps)))
+
+    def excess(self, past: Past, order: int) -> float:
+        """That error over what is allowed."""
+        return self.error(past, order) / (self.allowed(past) + self.slack)
 
     def lasting_error(self, past: Past, order: int) -> float:
         """The part of that error which adds up with those of other steps."""
@@ -140,21 +146,21 @@ class AdaptiveSteps:
         if not past.steps:
             tau, order = self._first_step(past, solve, gauge), 1 if self.select else self.order
         else:
-            near = (
-                {1, order - 1, order, min(order + 1, self.order)} if self.select else {self.order}
-            )
-            wanted = {k: gauge.proposal(past, k) for k in near if 1 <= k <= len(past.steps)}
-            if wanted:
-                order = max(wanted, key=lambda k: (wanted[k], k))
-                tau = self._limited(wanted[order], past, order)
-            else:
-                tau, order = past.steps[-1], self.order
+            tau, order = self._size_and_order(past, order, gauge)
         remaining = end - past.t
         if remaining <= tau * (1 + 1e-9):
             return Step(end, remaining, order)
         # Two equal steps, rather than a full one and a sliver.
         tau = min(tau, remaining / 2)
         return Step(past.t + tau, tau, order)
+
+    def _size_and_order(self, past: Past, order: int, gauge: Gauge) -> tuple[float, int]:
+        near = {1, order - 1, order, min(order + 1, self.order)} if self.select else {self.order}
+        wanted = {k: gauge.proposal(past, k) for k in near if 1 <= k <= len(past.steps)}
+        if not wanted:
+            return past.steps[-1], self.order
+        order = max(wanted, key=lambda k: (wanted[k], k))
+        return self._limited(wanted[order], past, order), order
 
     def shortened(self, past: Past, step: Step, factor: float) -> Step:
         """A shorter try at `step`."""
@@ -166,11 +172,11 @@ class AdaptiveSteps:
     def _first_step(self, past: Past, solve: Stage, gauge: Gauge) -> float:
         """τ₁ with ½ τ₁² ‖∂ₜ²m‖ at the tolerance, from a trial step of the implicit Euler method."""
         m, x = past.m[-1], past.x[-1]
-        speed = gauge.norm(gauge.smoothed(x[:3]))
+        speed = gauge.gain * gauge.norm(gauge.smoothed(x[:3]))
         trial = min(_ratio(gauge.absolute, speed), self.max_step)
         # The predictor moves, since the turn of the tangent plane is a part of ∂ₜ²m.
         later = solve(past.t + trial, m, trial, m + trial * x[:3], x)
-        acceleration = gauge.norm(gauge.smoothed(later[:3] - x[:3])) / trial
+        acceleration = gauge.gain * gauge.norm(gauge.smoothed(later[:3] - x[:3])) / trial
         slope = gauge.relative * speed
         tau = _ratio(slope + math.sqrt(slope**2 + 2 * acceleration * gauge.absolute), acceleration)
         return max(min(tau, self.max_step), self.min_step)

@@ -47,9 +47,9 @@ class Past:
         """m(t + offset), by the polynomial through up to `states` of the newest states."""
         return blend(interpolation_weights(grid(self.steps)[-states:], offset), self.m)
 
-    def x_at(self, offset: float) -> np.ndarray:
-        """(v, λ)(t + offset), by the polynomial through all states."""
-        return combine(interpolation_weights(grid(self.steps), offset), self.x)
+    def x_at(self, offset: float, states: int = 0) -> np.ndarray:
+        """(v, λ)(t + offset), by the polynomial through so many of the newest states, or all."""
+        return combine(interpolation_weights(grid(self.steps)[-states:], offset), self.x)
 
     def bdf(self, tau: float, order: int, share: float = 1) -> tuple[np.ndarray, float]:
         """`base` and θ such that BDF(order) reads m(t + τ) = base + θ v(t + τ).

@@ -132,7 +132,10 @@ def _figures(arrays: Any, case: Case, history: str) -> dict[str, Any]:
     if arrays["format_version"] == 2:
         watch, progress = (json.loads(_text(arrays[name])) for name in ("watch", "progress"))
         return figures_of_format_2(watch, progress, history)
-    return json.loads(_text(arrays["figures"]))
+    figures = json.loads(_text(arrays["figures"]))
+    if arrays["format_version"] == 3:
+        figures["motion"].pop("peak_speed", None)
+    return figures
 
 
 def _memory(arrays: Any, figures: dict[str, Any]) -> Memory:

@@ -12,7 +12,7 @@ from typing import Any
 
 from llgpipe.errors import InputError
 
-FORMAT_VERSION = 3
+FORMAT_VERSION = 4
 
 
 @contextlib.contextmanager

@@ -12,6 +12,7 @@ from llgpipe.storage.migration import (
     warnings_of_format_2,
     with_defaults_of_format_1,
     with_defaults_of_format_2,
+    with_defaults_of_format_3,
 )
 from llgpipe.storage.start import keep_start, with_kept_start
 
@@ -71,6 +72,8 @@ def case_for(folder: Path, case: Case) -> Case:
         case = with_defaults_of_format_1(case)
     elif _first_format(folder) == 2:
         case = with_defaults_of_format_2(case)
+    elif _first_format(folder) == 3:
+        case = with_defaults_of_format_3(case)
     if stored.accuracy is None:
         case = case.defaulted(accuracy=None)
     key = _first_difference(stored.identity(), case.identity())

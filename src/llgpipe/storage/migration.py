@@ -1,4 +1,4 @@
-"""Read what formats 1 and 2 stored. Their runs go on with the settings that began them."""
+"""Read what formats 1 to 3 stored. Their runs go on with the settings that began them."""
 
 import csv
 import io
@@ -48,9 +48,22 @@ def with_defaults_of_format_1(case: Case) -> Case:
 
 def with_defaults_of_format_2(case: Case) -> Case:
     """What the input of `case` meant to a release that wrote format 2."""
-    time = case.time.defaulted(rtol=3e-4) if case.time.rtol else case.time
-    space = case.space.defaulted(rtol=5e-3) if case.space.rtol else case.space
-    return case.model_copy(update={"time": time, "space": space})
+    return _with_tolerances(case, time_rtol=3e-4, space_rtol=5e-3)
+
+
+def with_defaults_of_format_3(case: Case) -> Case:
+    """The same for format 3."""
+    return _with_tolerances(case, 1e-3, space_rtol=5e-3 if macromesh.dimension(case) == 2 else 1e-2)
+
+
+def _with_tolerances(case: Case, time_rtol: float, space_rtol: float) -> Case:
+    """Only a magnet's defaults have changed."""
+    if not case.problem.material:
+        return case
+    time = case.time.defaulted(rtol=time_rtol, order="blend") if case.time.rtol else case.time
+    space = case.space.defaulted(rtol=space_rtol) if case.space.rtol else case.space
+    degree = 4 if macromesh.dimension(case) == 2 else 3
+    return case.model_copy(update={"time": time, "space": space.defaulted(degree=degree)})
 
 
 def warnings_of_format_2(case: Case) -> list[str]:

@@ -10,6 +10,7 @@ import numpy as np
 
 from llgpipe.fem.space import Space
 from llgpipe.stray.charges import Charges
+from llgpipe.stray.facets import Facets
 from llgpipe.stray.summation import Summation
 
 _FINEST, _COARSEST = 1e-5, 3e-2
@@ -46,8 +47,7 @@ class StrayField:
         accuracy = min(max(accuracy, _FINEST), _COARSEST)
         self._charges = Charges(space, saturation, accuracy / 10)
         self._summation = Summation(self._charges, thickness, accuracy, length)
-        if thickness is not None:
-            self._rim = _rim_matrices(self._charges, self._summation.local)
+        self.facets = Facets(self._charges, self._summation.local)
         if self._summation.is_capped:
             self.warnings.append(
                 "The stray field may miss its accuracy: its finest grid would not fit in memory. "
@@ -62,22 +62,5 @@ class StrayField:
         moments[:, 0] *= -1
         local = self._charges.transpose(moments)
         if self.thickness is not None:
-            across, rim = m[2][space.nodes], self._charges.cells
-            local[2] -= s * space.volumes * (space.element.mass @ (s * across))
-            np.subtract.at(local[2].T, rim, np.einsum("fij,jf->fi", self._rim, across[:, rim]))
-        return space.sum_moments(local)
-
-
-def _rim_matrices(charges: Charges, local: np.ndarray) -> np.ndarray:
-    """What keeps the energy of m_z positive, for each charged facet.
-
-    The term ∫ local σ² overrates an m_z that decays within a fraction of the cell, and here it is
-    subtracted. So a multiple is given back for the part of m_z above half the degree, which is of
-    higher order where m is smooth.
-    """
-    element = charges.space.element
-    powers = element.lattice[element.lattice.sum(axis=1) <= element.degree // 2]
-    low = (element.nodes[:, None] ** powers).prod(axis=2)
-    projection = low @ np.linalg.solve(low.T @ element.mass @ low, low.T @ element.mass)
-    rough = charges.jumps.T[:, :, None] * (np.eye(element.size) - projection)
-    return 4 * rough.transpose(0, 2, 1) @ local @ rough
+            local[2] -= s * space.volumes * (space.element.mass @ (s * m[2][space.nodes]))
+        return space.sum_moments(local) + self.facets.load(m)

@@ -7,8 +7,8 @@ from typing import NamedTuple
 
 import numpy as np
 
+from llgpipe.jit.lanes import add_from, add_to, combine, horner, put
 from llgpipe.jit.workers import kernel
-from llgpipe.stray.lanes import add_from, add_to, combine, horner, put
 from llgpipe.stray.tiles import CELLS, Tree, descend
 
 Array = np.ndarray
@@ -113,7 +113,7 @@ def spread(
             for kind in range(kinds):
                 for q in range(0, count, _LANES):
                     first = (source * kinds + kind) * size
-                    row = combine(table, rule + q, shapes.shape[1], _ZEROS, charges, first, size)
+                    row = combine(table, rule + q, shapes.shape[1], _ZEROS, charges, first, size, 1)
                     put(values, kind * values.shape[1] + q, 1.0, row)
             for q in range(count):
                 point = np.uint64(start + q)
@@ -168,7 +168,7 @@ def collect(
             for kind in range(kinds):
                 for i in range(0, size, _LANES):
                     row = combine(
-                        table, rule * size + i, size, _ZEROS, values, kind * _BATCH, count
+                        table, rule * size + i, size, _ZEROS, values, kind * _BATCH, count, 1
                     )
                     for lane in range(_LANES):
                         if i + lane < size:

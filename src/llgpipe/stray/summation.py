@@ -14,11 +14,13 @@ from llgpipe.stray import ladder, points, rules, scales, splines, tiles
 from llgpipe.stray.charges import Charges
 from llgpipe.stray.patches import Cutter
 
-# By the splines' order: the width of a level's narrowest Gaussian, in intervals of its grid.
-_WIDTHS_IN_BODIES = {4: 1.8, 6: 2.2, 8: 2.6}
-# A grid pulls at a wall: at order 4 with 70 µT for a width of 1.8, and with 4 µT for 2.6. A film
-# pays a quarter more for that, and a body would pay threefold.
-_WIDTHS_IN_FILMS = {4: 2.6, 6: 2.8, 8: 3.0}
+# For each range of accuracy: the splines' order, and the width of a level's narrowest Gaussian in
+# intervals of its grid.
+_RANGES = (2e-3, 2e-4)
+_GRIDS_IN_BODIES = ((4, 1.8), (6, 2.2), (8, 2.6))
+# A grid pulls at a wall: with 70 µT for (4, 1.8), and 4 µT for (6, 1.9). A film pays a quarter
+# more for the higher order, and a body would pay threefold.
+_GRIDS_IN_FILMS = ((6, 1.7), (6, 2.4), (8, 3.0))
 # By the order: how far a level's widest Gaussian reaches, in widths of its narrowest.
 _REACHES = {4: 3.9, 6: 4.5, 8: 4.6}
 # In intervals of the root. It keeps a box's faces off the nodes, where all levels' errors add.
@@ -36,8 +38,8 @@ class Summation:
     ) -> None:
         space = charges.space
         self._element, self._film = space.element, thickness is not None
-        self._order = 4 if accuracy > 2e-3 else 6 if accuracy > 2e-4 else 8
-        self._width = (_WIDTHS_IN_FILMS if self._film else _WIDTHS_IN_BODIES)[self._order]
+        grids = _GRIDS_IN_FILMS if self._film else _GRIDS_IN_BODIES
+        self._order, self._width = grids[sum(accuracy <= bound for bound in _RANGES)]
         unit, depths = scales.depths(charges, thickness, accuracy, length)
         depths = depths[space.mesh.cells[charges.owners]]
 
@@ -64,7 +66,7 @@ class Summation:
         self._place(table, corners, depths.astype(float), charges.measures, rungs.shares)
         self._set_kernels(rungs, width, thickness, accuracy)
         self.local = self._local_matrices(charges, depths[space.cell_count :], rungs)
-        """Each facet's matrix of ∫ local σ²."""
+        """Each facet's matrix of ∫ local σ², which a call leaves out."""
 
     def _place(
         self,
@@ -92,7 +94,8 @@ class Summation:
         self._neighbours = tiles.connect(self._tree, self._order, self._film)
         # Kept, since fresh pages would cost as much as the sums.
         side = tiles.CELLS + self._order - 1
-        self._grids = np.empty((2, count, side, 3 if self._film else side, side))
+        self._grids = np.zeros((3, count, side, 3 if self._film else side, side))
+        self._passing = np.flatnonzero(self._tree.passes)
 
     def _set_kernels(
         self, rungs: ladder.Ladder, width: float, thickness: float | None, accuracy: float
@@ -106,9 +109,11 @@ class Summation:
         self._weights[:, : ladder.PER_LEVEL] = rungs.weights
         self._weights[0] = ladder.weights(width * ratios, thickness)
         side = tiles.CELLS + self._order - 1
-        self._stencils = np.array(
-            [splines.stencil(self._order, self._width * r, side) for r in ratios]
-        )
+        reaches = _REACHES[self._order] * self._width * ratios[: ladder.PER_LEVEL]
+        self._reaches = np.ceil(reaches / ratios[ladder.PER_LEVEL - 1]).astype(np.int64)
+        halves = np.array([splines.stencil(self._order, self._width * r, side) for r in ratios])
+        distances = np.abs(np.arange(-side - tiles.LANES, side + tiles.LANES + 1))
+        self._stencils = halves.take(distances, axis=1, mode="clip")
         up = splines.restrictions(self._order, tiles.CELLS)
         self._transfers = np.concatenate([up, up.transpose(0, 2, 1)])
 
@@ -135,28 +140,16 @@ class Summation:
 
     def __call__(self, charges: np.ndarray) -> np.ndarray:
         tree, film, order = self._tree, self._film, self._order
-        self._grids[:] = 0
-        own, passed = self._grids
+        (own, passed, potentials), passing = self._grids, self._passing
+        own[:], passed[passing] = 0, 0
         where, basis = (self._patches, self._points), (splines.pieces(order), (0.0,) * order)
-        grids = own.ravel(), passed.ravel()
-        points.spread(*where, self._shapes_by_function, *basis, charges, *grids)
+        points.spread(*where, self._shapes_by_function, *basis, charges, own.ravel(), passed.ravel())
         tiles.transfer(tree, self._transfers, passed, True, film)
-        own += passed
-        passed[:] = 0
-        tiles.convolve(
-            tree,
-            self._neighbours,
-            self._stencils,
-            self._weights,
-            round(_REACHES[order] * self._width),
-            own,
-            passed,
-            film,
-        )
-        own[:] = passed
+        own[passing] += passed[passing]
+        gaussians = self._stencils, self._weights, self._reaches
+        tiles.convolve(tree, self._neighbours, *gaussians, own, potentials, film)
+        passed[passing] = potentials[passing]
         tiles.transfer(tree, self._transfers, passed, False, film)
         moments = np.zeros(charges.shape)
-        facets = slice(len(charges) - len(self.local), None)
-        moments[facets] = charges[facets] @ self.local
-        points.collect(*where, self._shapes, *basis, moments, *grids)
+        points.collect(*where, self._shapes, *basis, moments, potentials.ravel(), passed.ravel())
         return moments

@@ -9,11 +9,15 @@ from typing import NamedTuple
 
 import numpy as np
 
+from llgpipe.jit.lanes import add_to, combine, put
 from llgpipe.jit.workers import kernel
 
 Array = np.ndarray
 
 CELLS = 16
+LANES = 24
+"""A row of a tile fits into so many numbers, for splines up to order 8."""
+_ZEROS = (0.0,) * LANES
 
 
 class Tree(NamedTuple):
@@ -97,14 +101,13 @@ def _product(x: Array, y: Array, z: Array, values: Array, film: bool) -> Array:
 
 
 @kernel
-def _add(out: Array, x: int, y: int, z: int, values: Array, factor: float) -> None:
+def _add(out: Array, x: int, y: int, z: int, values: Array) -> None:
     """Add values to out, starting at (x, y, z), as far as they overlap."""
     start, stop = max(0, -z), min(values.shape[2], out.shape[2] - z)
     for i in range(max(0, -x), min(values.shape[0], out.shape[0] - x)):
         for j in range(max(0, -y), min(values.shape[1], out.shape[1] - y)):
             for k in range(stop - start):
-                value = factor * values[i, j, np.uint64(k + start)]
-                out[i + x, j + y, np.uint64(k + start + z)] += value
+                out[i + x, j + y, np.uint64(k + start + z)] += values[i, j, np.uint64(k + start)]
 
 
 @kernel
@@ -118,27 +121,44 @@ def transfer(tree: Tree, matrices: Array, values: Array, up: bool, film: bool) -
             if not up:
                 x, y, z = matrices[2 + (at[0] & 1)], matrices[2 + (at[1] & 1)], matrices[at[2] & 1]
             source, target = (tile, parent) if up else (parent, tile)
-            _add(values[target], 0, 0, 0, _product(x, y, z, values[source], film), 1.0)
+            _add(values[target], 0, 0, 0, _product(x, y, z, values[source], film))
 
 
 @kernel
-def _toeplitz(stencil: Array, rows: int, columns: int, shift: int, reach: int) -> Array:
-    matrix = np.zeros((rows, columns))
-    for i in range(rows):
-        for j in range(max(0, i + shift - reach), min(columns, i + shift + reach + 1)):
-            matrix[i, np.uint64(j)] = stencil[np.uint64(abs(i + shift - j))]
-    return matrix
+def _along_rows(
+    stencil: Array, reach: int, shift: int, source: Array, blocks: int, old: int, new: int,
+    length: int, out: Array,
+) -> None:  # fmt: skip
+    """Convolve each block of `old` rows of this length into `new` rows, which begin at `shift`."""
+    middle = len(stencil) // 2
+    for block in range(blocks):
+        for i in range(new):
+            low, high = max(0, i + shift - reach), min(old, i + shift + reach + 1)
+            first, tap = (block * old + low) * length, middle + low - i - shift
+            for k in range(0, length, LANES):
+                row = combine(source, first + k, length, _ZEROS, stencil, tap, high - low, 1)
+                put(out, (block * new + i) * length + k, 1.0, row)
 
 
 @kernel
 def convolve(
-    tree: Tree, neighbours: Array, stencils: Array, weights: Array, reach: int,
+    tree: Tree, neighbours: Array, stencils: Array, weights: Array, reaches: Array,
     charges: Array, out: Array, film: bool,
 ) -> None:  # fmt: skip
-    """Add Σ weights[level, g] · (Gaussian g ∗ charges) to out. The root's reach is unlimited."""
+    """Set out to Σ weights[level, g] · (Gaussian g ∗ charges), within the tiles' boxes.
+
+    `stencils` is indexed by (g, distance + middle). They end at `reaches`, but not on the root.
+    At these sizes BLAS takes twice as long, as it multiplies the zeros outside the band too.
+    """
     start, stop, shift = np.empty(3, np.int64), np.empty(3, np.int64), np.empty((27, 3), np.int64)
     for n in range(27):
         shift[n, 0], shift[n, 1], shift[n, 2] = n // 9 - 1, n // 3 % 3 - 1, n % 3 - 1
+    side, middle = charges.shape[1], stencils.shape[1] // 2
+    reach = reaches.max()
+    widest = side + 2 * reach
+    # Rows are read and written up to LANES past their ends.
+    work = np.zeros((3, widest**2 * (3 if film else widest) + LANES))
+    sums = np.empty((side * side, LANES))
     for tile in range(len(tree.parent)):
         low, high = tree.boxes[tile, 0], tree.boxes[tile, 1]
         if high[0] <= low[0]:
@@ -151,19 +171,37 @@ def convolve(
                     first = min(first, tree.boxes[other, 0, axis] + CELLS * shift[n, axis])
                     last = max(last, tree.boxes[other, 1, axis] + CELLS * shift[n, axis])
             start[axis], stop[axis] = max(first, low[axis] - reach), min(last, high[axis] + reach)
-        window = np.zeros((stop[0] - start[0], stop[1] - start[1], stop[2] - start[2]))
+        if tile:
+            # Along the last axis, all lanes take the same taps. So these need their zeros.
+            start[2], stop[2] = low[2] - reach, high[2] + reach
+        a, b, c = stop[0] - start[0], stop[1] - start[1], stop[2] - start[2]
+        x, y, z = high[0] - low[0], high[1] - low[1], high[2] - low[2]
+        work[0, : a * b * c] = 0
+        window = work[0, : a * b * c].reshape(a, b, c)
         for n in range(27):
             if neighbours[tile, n] >= 0:
                 _add(
                     window, CELLS * shift[n, 0] - start[0], CELLS * shift[n, 1] - start[1],
-                    CELLS * shift[n, 2] - start[2], charges[neighbours[tile, n]], 1.0,
+                    CELLS * shift[n, 2] - start[2], charges[neighbours[tile, n]],
                 )  # fmt: skip
-        far = reach if tile else stencils.shape[1] - 1
+        sums[: x * y] = 0
         for g in range(len(stencils)):
             weight, stencil = weights[tree.level[tile], g], stencils[g]
             if weight == 0:
                 break
-            x = _toeplitz(stencil, high[0] - low[0], window.shape[0], low[0] - start[0], far)
-            y = _toeplitz(stencil, high[1] - low[1], window.shape[1], low[1] - start[1], far)
-            z = _toeplitz(stencil, window.shape[2], high[2] - low[2], start[2] - low[2], far)
-            _add(out[tile], low[0], low[1], low[2], _product(x, y, z, window, film), weight)
+            far = reaches[g] if tile else side
+            _along_rows(stencil, far, low[0] - start[0], work[0], 1, a, x, b * c, work[1])
+            if not film:
+                _along_rows(stencil, far, low[1] - start[1], work[1], x, b, y, c, work[2])
+            lines = work[1 if film else 2]
+            for line in range(x * y):
+                if tile:
+                    at, taps = line * c + reach - far, 2 * far + 1
+                    row = combine(lines, at, 1, _ZEROS, stencil, middle - far, taps, 1)
+                else:
+                    row = combine(stencil, middle, -1, _ZEROS, lines, line * c, c, 1)
+                add_to(sums, line * LANES, weight, row)
+        for i in range(x):
+            for j in range(y):
+                for k in range(z):
+                    out[tile, low[0] + i, low[1] + j, np.uint64(low[2] + k)] = sums[i * y + j, k]

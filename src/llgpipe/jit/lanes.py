@@ -1,6 +1,7 @@
 """Short rows of numbers as one SIMD value, for kernels. Numba does not vectorize such short loops.
 
-A row is a tuple of floats. `values` is a contiguous array of floats, and `at` is not checked.
+A row is a tuple of floats. `values` is a contiguous array of the same precision, and `at` is not
+checked.
 """
 
 from typing import Any
@@ -15,7 +16,7 @@ _CONTRACT = ("contract",)
 
 
 def _pack(builder: Any, numbers: list[Any]) -> Any:
-    vector = ir.Constant(ir.VectorType(ir.DoubleType(), len(numbers)), ir.Undefined)
+    vector = ir.Constant(ir.VectorType(numbers[0].type, len(numbers)), ir.Undefined)
     for lane, number in enumerate(numbers):
         vector = builder.insert_element(vector, number, ir.IntType(32)(lane))
     return vector
@@ -37,7 +38,7 @@ def _fma(builder: Any, factor: Any, x: Any, y: Any) -> Any:
 
 def _address(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
     data = context.make_array(signature.args[0])(context, builder, arguments[0]).data
-    vector = ir.VectorType(ir.DoubleType(), len(signature.args[3]))
+    vector = ir.VectorType(context.get_value_type(signature.args[0].dtype), len(signature.args[3]))
     return builder.bitcast(builder.gep(data, [arguments[1]]), vector.as_pointer())
 
 
@@ -62,9 +63,9 @@ def add_to(typing: Any, values: Any, at: Any, factor: Any, row: Any) -> Any:
 
     def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
         address = _address(context, builder, signature, arguments)
-        old = builder.load(address, align=8)
+        old = builder.load(address, align=4)
         new = _fma(builder, arguments[2], _vector(builder, arguments[3]), old)
-        builder.store(new, address, align=8)
+        builder.store(new, address, align=4)
         return arguments[3]
 
     return row(values, at, factor, row), generate
@@ -78,7 +79,7 @@ def put(typing: Any, values: Any, at: Any, factor: Any, row: Any) -> Any:
         new = builder.fmul(
             _pack(builder, [arguments[2]] * len(row)), _vector(builder, arguments[3])
         )
-        builder.store(new, _address(context, builder, signature, arguments), align=8)
+        builder.store(new, _address(context, builder, signature, arguments), align=4)
         return arguments[3]
 
     return row(values, at, factor, row), generate
@@ -89,7 +90,7 @@ def add_from(typing: Any, values: Any, at: Any, factor: Any, row: Any) -> Any:
     """row + factor · values[at : at + len(row)]."""
 
     def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        read = builder.load(_address(context, builder, signature, arguments), align=8)
+        read = builder.load(_address(context, builder, signature, arguments), align=4)
         result = _fma(builder, arguments[2], read, _vector(builder, arguments[3]))
         return _row(context, builder, row, result)
 
@@ -98,9 +99,10 @@ def add_from(typing: Any, values: Any, at: Any, factor: Any, row: Any) -> Any:
 
 @intrinsic
 def combine(
-    typing: Any, values: Any, at: Any, stride: Any, row: Any, factors: Any, first: Any, count: Any
-) -> Any:
-    """row + Σ factors.flat[first + j] · (the row at `at` + j · stride), over j < count.
+    typing: Any, values: Any, at: Any, stride: Any, row: Any, factors: Any, first: Any, count: Any,
+    step: Any,
+) -> Any:  # fmt: skip
+    """row + Σ factors.flat[first + j · step] · (the row at `at` + j · stride), over j < count.
 
     In a loop over `add_from` of unknown length, the sum would be taken apart in each turn.
     """
@@ -111,9 +113,10 @@ def combine(
         with cgutils.for_range(builder, arguments[6]) as loop:
             offset = builder.add(arguments[1], builder.mul(loop.index, arguments[2]))
             address = _address(context, builder, signature, (arguments[0], offset))
-            factor = builder.load(builder.gep(numbers, [builder.add(arguments[5], loop.index)]))
-            read = builder.load(address, align=8)
+            place = builder.add(arguments[5], builder.mul(loop.index, arguments[7]))
+            factor = builder.load(builder.gep(numbers, [place]))
+            read = builder.load(address, align=4)
             builder.store(_fma(builder, factor, read, builder.load(total)), total)
         return _row(context, builder, row, builder.load(total))
 
-    return row(values, int64, int64, row, factors, int64, int64), generate
+    return row(values, int64, int64, row, factors, int64, int64, int64), generate

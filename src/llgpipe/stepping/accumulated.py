@@ -1,0 +1,61 @@
+"""Steps of order 4 whose errors add up to a tolerance over a whole stage.
+
+An oscillation of amplitude a and frequency ω errs by a x, with x = c (ω τ)⁴ times the radians
+through which it turns. But it cannot err by more than about a. So for any q ≤ 1 the error is below
+a x^q, and with the right q that is a multiple of a ωʲ. Summed over all oscillations, this gives
+
+    error ≤ (c τ⁴ T)^(j/5) ‖∂ₜʲm‖    in a stage of length T,
+    error ≤ (c τ⁴ N)^(j/4) ‖∂ₜʲm‖    if damping ends them within N radians.
+
+The step is the longest that one of these bounds allows. The highest j is sharp for one oscillation,
+and the lower ones let the steps pass over ripples that are too small to matter.
+"""
+
+import math
+from dataclasses import dataclass
+
+from llgpipe.stepping.control import Gauge
+from llgpipe.stepping.filtered import ERROR_PER_RADIAN, ORDER
+from llgpipe.stepping.past import Past
+
+
+@dataclass(frozen=True, kw_only=True)
+class AccumulatedGauge(Gauge):
+    """`absolute` and `relative` hold for the first step alone, which has no past."""
+
+    total: float
+    """The error allowed in the stage."""
+    duration: float
+    radians: float
+    """N; infinite if nothing damps."""
+    undamped_below: float = 0
+    """The angular frequency up to which a current may make up for the damping."""
+
+    def proposal(self, past: Past, k: int) -> float:
+        powers = []
+        for j in range(1, len(past.steps) + 2):
+            size = self.derivative(past, j - 1)
+            if not size:
+                return math.inf
+            # (total/size)^(1/j) is a time.
+            time = (self.total / size) ** (1 / j)
+            powers.append(time ** (ORDER + 1) / self.duration)
+            if j <= ORDER:
+                undamped = self.undamped_below * self.duration
+                undamped *= min(self.undamped_below * time, 1) ** (ORDER - j)
+                powers.append(time**ORDER / max(self.radians, undamped))
+        return (max(powers) / ERROR_PER_RADIAN) ** (1 / ORDER)
+
+    def excess(self, past: Past, order: int) -> float:
+        if len(past.steps) < ORDER:
+            return super().excess(past, order)
+        return (past.steps[-1] / self.proposal(past, ORDER)) ** 3
+
+    def lasting_error(self, past: Past, order: int) -> float:
+        """That of the main oscillation, but no more than this step's share of the bound."""
+        tau, speed = past.steps[-1], self.derivative(past, 0)
+        if not speed or len(past.steps) < ORDER:
+            return 0
+        main = ERROR_PER_RADIAN * tau * speed * (tau * self.derivative(past, 1) / speed) ** ORDER
+        bound = self.total * (tau / self.proposal(past, ORDER)) ** ORDER
+        return min(main, bound * tau / self.duration)
