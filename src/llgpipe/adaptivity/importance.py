@@ -10,6 +10,7 @@ from typing import Self
 
 import numpy as np
 
+from llgpipe.adaptivity.probe import Probe
 from llgpipe.fem.space import Space
 
 Array = np.ndarray
@@ -46,6 +47,7 @@ class Demand:
     """In radians, of the motion or of the texture."""
     phase: float = 1
     """The factor by which the error in energy must be smaller, as it adds up in a phase."""
+    probe: Probe | None = None
     holds_length: bool = False
     """Whether m is at unit length as far as the mesh allows."""
 
@@ -73,6 +75,8 @@ class Importance:
     turning_widths: Array
     """Those over which m turns by that amplitude. Narrower cells may err more."""
     dimension: int
+    factors: Array
+    """On each ρ_K², for what a probe sees of it."""
 
     @classmethod
     def of(
@@ -96,6 +100,7 @@ class Importance:
             angle=_CELL_ERROR[d] * rtol * demand.amplitude,
             turning_widths=demand.amplitude / np.maximum(steepness, 1e-300),
             dimension=d,
+            factors=demand.probe.weights(space) if demand.probe else np.ones_like(widths),
         )
 
     @classmethod
@@ -103,12 +108,12 @@ class Importance:
         """For an absolute tolerance: only the lattice ends the refinement."""
         d = space.mesh.dimension
         widths = space.volumes ** (1 / d)
-        return cls(widths, widths, 1, narrowest, math.inf, widths, d)
+        return cls(widths, widths, 1, narrowest, math.inf, widths, d, np.ones_like(widths))
 
     def weighted(self, squares: Array) -> Array:
         # The response to a force of wave number k falls like 1/k².
         weights = np.clip((self.widths / self.resolving_widths) ** 2, self.least_weight, 1)
-        return np.where(self.widths > self.narrowest, weights**2 * squares, 0)
+        return np.where(self.widths > self.narrowest, self.factors * weights**2 * squares, 0)
 
     def limits(self) -> Array:
         """The largest weighted ρ_K² of each cell."""
@@ -126,4 +131,5 @@ class Importance:
             widths=self.widths[first] * 2.0 ** (-bisections / self.dimension),
             resolving_widths=np.minimum.reduceat(self.resolving_widths, first),
             turning_widths=np.minimum.reduceat(self.turning_widths, first),
+            factors=np.maximum.reduceat(self.factors, first),
         )

@@ -10,11 +10,11 @@ from collections.abc import Sequence
 from llgpipe.case.schema import Case
 from llgpipe.physics.model import Model
 
-# Over this many radians, a result bears the errors that the accuracy allows in the energy. In the
-# survey, a wave at a probe bears about 3. A mean is judged by twice its amplitude, and its long
-# waves err several times less.
-_RADIANS_AT_PROBE = 3.0
-_RADIANS_IN_MEAN = 40.0
+# Over this many radians, a mean bears the errors that the accuracy allows in the energy. It is
+# judged by twice its amplitude, and the stray field of its long waves errs by a twentieth of that.
+_RADIANS = 40.0
+# A probe also sees the error of the stray field at the edges, by the ripples that it sends out.
+_FOR_PROBE = 4.0
 # By dimension. More would take the next order of splines, which costs a body threefold.
 _MOST_FOR_STRAY = {2: 10.0, 3: 4.0}
 
@@ -24,18 +24,19 @@ def damped_radians(damping: float) -> float:
     return 1 / (math.e * damping) if damping else math.inf
 
 
-def tightening(frequency: float, duration: float, damping: float, has_probe: bool) -> float:
+def tightening(frequency: float, duration: float, damping: float) -> float:
     """The factor by which an oscillation of this angular frequency needs smaller errors."""
     radians = min(frequency * duration, damped_radians(damping))
-    return max(radians / (_RADIANS_AT_PROBE if has_probe else _RADIANS_IN_MEAN), 1)
+    return max(radians / _RADIANS, 1)
 
 
 def stray_accuracy(case: Case, models: Sequence[Model], dimension: int) -> float:
     """The same in all stages, since a change would make a relaxed state ring."""
     factors = [
-        tightening(model.stray_rate, stage.duration, model.least_damping, bool(case.output.probe))
+        tightening(model.stray_rate, stage.duration, model.least_damping)
         for model, stage in zip(models, case.problem.stages, strict=False)
         if case.accuracy and stage.run
     ]
-    factor = min(max(factors, default=1), _MOST_FOR_STRAY[dimension])
+    factor = max(factors, default=1) * (_FOR_PROBE if factors and case.output.probe else 1)
+    factor = min(factor, _MOST_FOR_STRAY[dimension])
     return min(case.effective_accuracy, (case.accuracy or 1) / factor)

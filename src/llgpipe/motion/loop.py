@@ -10,14 +10,12 @@ from llgpipe.adaptivity.discretization import Discretization, Discretize
 from llgpipe.adaptivity.importance import Demand
 from llgpipe.adaptivity.lattice import is_at_lattice, lattice_warning
 from llgpipe.adaptivity.phase import tightening
+from llgpipe.adaptivity.probe import Probe
 from llgpipe.adaptivity.solution import Solution
 from llgpipe.mesh.forest import Forest
 from llgpipe.motion.state import MotionState
 from llgpipe.motion.stepper import Stepper
 from llgpipe.stepping.control import Step
-
-# The amplitude below bounds that of a wave by a factor of two or three. A probe needs the wave's.
-_FOR_PROBE = 0.4
 
 
 @dataclass(frozen=True)
@@ -29,8 +27,7 @@ class Loop:
     discretize: Discretize
     follows_drive: bool
     """Whether the drive needs a finer mesh than the coarsest."""
-    has_probe: bool
-    """A probe reads m at one point, where no error averages out."""
+    probe: Probe | None
     start: float
     """The run's time at which the stage begins."""
     warn: Callable[[str], None]
@@ -69,9 +66,10 @@ class Loop:
             wave_number,
             least_gradient,
             discretization.at_lattice,
-            motion=0 if self.has_probe else state.gradient_scale / max(state.periods, 1),
-            amplitude=min(amplitude * (_FOR_PROBE if self.has_probe else 1), 1),
-            phase=tightening(frequency, self.stepper.duration, model.least_damping, self.has_probe),
+            motion=0 if self.probe else state.gradient_scale / max(state.periods, 1),
+            amplitude=min(amplitude, 1),
+            phase=tightening(frequency, self.stepper.duration, model.least_damping),
+            probe=self.probe,
             holds_length=time.length == "unit" and time.rtol is not None,
         )
 

@@ -23,8 +23,6 @@ from llgpipe.stepping.past import Past
 Array = np.ndarray
 # The errors of a stage's steps may add up to this many times rtol, as a share of its motion.
 _TOTAL_PER_RTOL = 3.0
-# A probe's error counts against the amplitude of a wave, which is half of its excursion.
-_FOR_PROBE = 0.5
 # However strong the damping, a wall that drifts keeps its errors.
 _FEWEST_RADIANS = 5.0
 # Damping grows with the frequency, and the torque of a current does not. So that undamps modes up
@@ -74,9 +72,8 @@ class MagnetStepper(CheckedStepper):
         space, model, rtol = discretization.space, discretization.field.model, gauge.relative
         foreseen = state.displacement if self.has_probe else state.mean_displacement
         motion = min(max(state.excursion, foreseen, STILL), 1)
-        share = _TOTAL_PER_RTOL * rtol * (_FOR_PROBE if self.has_probe else 1)
         least = STILL if self.follows_relaxation else _NEGLIGIBLE
-        total = max(share * motion, least) * discretization.unit_norm
+        total = max(_TOTAL_PER_RTOL * rtol * motion, least) * discretization.unit_norm
         return AccumulatedGauge(
             space.rough_norm if self.has_probe else space.mean_norm,
             # The first steps are of order 2, and are judged as if they were of order 1.

@@ -9,6 +9,7 @@ import numpy as np
 from llgpipe.adaptivity.adapter import Adapter
 from llgpipe.adaptivity.discretization import Discretization
 from llgpipe.adaptivity.features import witnesses_in
+from llgpipe.adaptivity.probe import Probe
 from llgpipe.case.schema import Case
 from llgpipe.case.stages import Descent
 from llgpipe.equilibrium.meshing import Setting
@@ -146,14 +147,14 @@ class ActiveStage:
 
     @functools.cached_property
     def loop(self) -> Loop:
-        space = self.case.space
+        space, probe = self.case.space, self.case.output.probe
         kind = PaperLoop if space.loop == "paper" and space.adapts else FreshLoop
         return kind(
             self.stepper,
             self.adapter,
             self.resolving,
             self.follows_drive,
-            bool(self.case.output.probe),
+            Probe.of(probe, self.model, self.duration) if probe else None,
             self.start,
             self.warn,
         )
