@@ -37,9 +37,7 @@ class Discretization:
         self.space, self._witnesses, self.unit_norm = space, witnesses, space.volume**0.5
         self.at_lattice, self.strictness = at_lattice, strictness
         # The pull of the stray field's grids falls with that of the mesh.
-        self.field = EffectiveField(
-            space, model, stray_accuracy / min(strictness**1.5, _STRICTEST)
-        )
+        self.field = EffectiveField(space, model, stray_accuracy / min(strictness**1.5, _STRICTEST))
         effort = _EFFORTS.get(case.time.order, CAREFUL)
         if not case.space.adapts:
             effort = effort._replace(steps=case.uniform_steps or 1)

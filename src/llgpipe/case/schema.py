@@ -27,10 +27,7 @@ from llgpipe.stepping.polynomials import uniform_count
 
 TIME_RTOL = 3e-4
 MAGNET_TIME_RTOL = 1e-3
-"""The steps of a magnet err by less than this where many periods would add their errors up."""
-SPACE_RTOL = 5e-3
-BODY_SPACE_RTOL = 1e-2
-"""Halving it doubles the DOFs of a body, and adds only 40% to those of a film."""
+"""At the default accuracy."""
 
 
 class Space(Section):
@@ -47,7 +44,7 @@ class Space(Section):
     tol: Positive | None = None
     """The paper's absolute tolerance tol_s for the estimated error of ∇m in L²."""
     rtol: Fraction | None = None
-    """The same relative to ‖∇m‖. An SI case that names no mesh takes 5e-3, or 1e-2 in 3D."""
+    """The same relative to ‖∇m‖. If an SI case names no mesh, `accuracy` sets it."""
     loop: Literal["fresh", "paper"] = "fresh"
     """What the estimator judges: the new solution, or the transferred old one as in the paper."""
     theta_refine: Fraction = 0.85
@@ -118,7 +115,7 @@ class Time(Section):
     max_order: Annotated[int, Field(ge=1, le=5), BeforeValidator(to_integer)] = 4
     """The highest order that `auto` selects, if that is stable at this damping."""
     rtol: Fraction | None = None
-    """The error of a step relative to its motion. By default 3e-4, and in an SI case 1e-3."""
+    """The error in time relative to the motion: 3e-4, or in an SI case a tenth of `accuracy`."""
     tol: Positive | None = None
     """The paper's absolute tolerance tol_t for the error of a step in L², in place of `rtol`."""
     step: Duration | None = None

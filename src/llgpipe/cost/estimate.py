@@ -9,7 +9,7 @@ from dataclasses import dataclass
 from llgpipe import limits
 from llgpipe.case import macromesh
 from llgpipe.case.functions import problem_data
-from llgpipe.case.schema import MAGNET_TIME_RTOL, SPACE_RTOL, Case
+from llgpipe.case.schema import MAGNET_TIME_RTOL, Case
 from llgpipe.cost.scales import Scales, stage_scales
 from llgpipe.cost.words import amount
 
@@ -21,6 +21,8 @@ _DOFS_AT_UNIT_TOLERANCE = 600
 _LEAST_PERIODS = 3
 # A square of degree 4 and a cube of degree 3 have 4 pᵈ DOFs each.
 _DOFS_PER_CELL = {2: 64, 3: 108}
+# The counts of cells below hold at this space.rtol.
+_SPACE_RTOL = 5e-3
 # µMAG 3 has 300 to 800 DOFs per material length of its edges, which is about four cubes.
 _CELLS_AROUND_EDGE = 4
 # From 14 for a vortex (µMAG 5) and 15 for ringing (FMR) to 70 for a reversal (µMAG 4).
@@ -90,7 +92,7 @@ def _dofs(case: Case) -> Count:
             (_finest_cells(case, scales) for scales in stage_scales(case.problem)),
             key=lambda count: count.number,
         )
-        finer = (SPACE_RTOL / max(space.rtol or SPACE_RTOL, _TINY)) ** power
+        finer = (_SPACE_RTOL / max(space.rtol or _SPACE_RTOL, _TINY)) ** power
         added, reason = _DOFS_PER_CELL[d] * cells.number * finer, cells.reason
         if finer > 1:
             reason += f", at space.rtol = {space.rtol:g}"
@@ -143,9 +145,8 @@ def _steps_of_stage(case: Case, number: int) -> Count:
     if not stage.run:
         return Count(_SOLVES_TO_RELAX, "a relaxation")
     scales = stage_scales(case.problem)[number]
-    finer = (MAGNET_TIME_RTOL / max(time.rtol or MAGNET_TIME_RTOL, _TINY)) ** (
-        1 / min(time.highest_order, 2)
-    )
+    order = 2 if time.order == "blend" else time.highest_order
+    finer = (MAGNET_TIME_RTOL / max(time.rtol or MAGNET_TIME_RTOL, _TINY)) ** (1 / order)
     periods = scales.frequency * stage.duration
     reason = (
         f"a duration of {stage.duration:.3g} s, which is {amount(periods)} periods of the fastest "

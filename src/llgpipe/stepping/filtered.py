@@ -2,7 +2,7 @@
 
 A first solve finds v by a formula of order 3 that damps strongly. With that v, BDF(4) would put m
 elsewhere, by δ. The second solve adds δ to the base. So m moves by (1 − θ J)⁻¹ δ, where J is the
-Jacobian of the motion: by all of δ in a slow mode, which then has order 4, and by none in a fast one.
+Jacobian of the motion. A slow mode moves by all of δ and has order 4, and a fast one by none.
 """
 
 import itertools

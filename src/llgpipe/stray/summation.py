@@ -143,7 +143,9 @@ class Summation:
         (own, passed, potentials), passing = self._grids, self._passing
         own[:], passed[passing] = 0, 0
         where, basis = (self._patches, self._points), (splines.pieces(order), (0.0,) * order)
-        points.spread(*where, self._shapes_by_function, *basis, charges, own.ravel(), passed.ravel())
+        points.spread(
+            *where, self._shapes_by_function, *basis, charges, own.ravel(), passed.ravel()
+        )
         tiles.transfer(tree, self._transfers, passed, True, film)
         own[passing] += passed[passing]
         gaussians = self._stencils, self._weights, self._reaches
