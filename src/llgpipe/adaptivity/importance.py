@@ -112,8 +112,9 @@ class Importance:
 
     def weighted(self, squares: Array) -> Array:
         # The response to a force of wave number k falls like 1/k².
-        weights = np.clip((self.widths / self.resolving_widths) ** 2, self.least_weight, 1)
-        return np.where(self.widths > self.narrowest, self.factors * weights**2 * squares, 0)
+        response = np.minimum((self.widths / self.resolving_widths) ** 2, 1)
+        weights = np.maximum(self.factors * response**2, self.least_weight**2)
+        return np.where(self.widths > self.narrowest, weights * squares, 0)
 
     def limits(self) -> Array:
         """The largest weighted ρ_K² of each cell."""

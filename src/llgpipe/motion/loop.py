@@ -66,7 +66,7 @@ class Loop:
             wave_number,
             least_gradient,
             discretization.at_lattice,
-            motion=0 if self.probe else state.gradient_scale / max(state.periods, 1),
+            motion=0 if self.probe else state.present_gradient_scale / max(state.periods, 1),
             amplitude=min(amplitude, 1),
             phase=tightening(frequency, self.stepper.duration, model.least_damping),
             probe=self.probe,

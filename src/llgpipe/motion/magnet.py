@@ -23,6 +23,8 @@ from llgpipe.stepping.past import Past
 Array = np.ndarray
 # The errors of a stage's steps may add up to this many times rtol, as a share of its motion.
 _TOTAL_PER_RTOL = 3.0
+# The ripples at one point reach about this many times their root mean square.
+_PEAK_AT_PROBE = 3.0
 # However strong the damping, a wall that drifts keeps its errors.
 _FEWEST_RADIANS = 5.0
 # Damping grows with the frequency, and the torque of a current does not. So that undamps modes up
@@ -72,6 +74,7 @@ class MagnetStepper(CheckedStepper):
         space, model, rtol = discretization.space, discretization.field.model, gauge.relative
         foreseen = state.displacement if self.has_probe else state.mean_displacement
         motion = min(max(state.excursion, foreseen, STILL), 1)
+        motion /= _PEAK_AT_PROBE if self.has_probe else 1
         least = STILL if self.follows_relaxation else _NEGLIGIBLE
         total = max(_TOTAL_PER_RTOL * rtol * motion, least) * discretization.unit_norm
         return AccumulatedGauge(

@@ -46,6 +46,7 @@ def see_displacement(discretization: Discretization, smoothed: Array, state: Mot
     gradient = math.sqrt(max(np.vdot(u, space.apply(space.factors(0, 1), u)), 0))
     # No torque turns m by much more than a radian before it has changed.
     scale = math.hypot(gradient, min(size, discretization.unit_norm) / field.model.wall_width)
+    state.present_gradient_scale = scale
     state.gradient_scale = max(state.gradient_scale, scale)
     state.displacement = max(state.displacement, size / discretization.unit_norm)
     mean = space.mean_norm(u) / discretization.unit_norm

@@ -25,6 +25,8 @@ class MotionState:
     """For how many more steps a change of mesh may disturb the estimates in time."""
     gradient_scale: float = 0
     """The ‖∇m‖ whose exchange energy is that of a magnet's motion in this stage."""
+    present_gradient_scale: float = 0
+    """The same for its motion in the last step."""
     displacement: float = 0
     """The largest that a magnet's torque has stood for in this stage."""
     mean_displacement: float = 0
@@ -49,7 +51,7 @@ class MotionState:
         self.earlier_time_error_share = self.time_error_share
         self.excursion = self.time_error = self.time_error_peak = 0
         self.gradient_scale = self.displacement = self.wave_number = self.speed = self.path = 0
-        self.periods = self.mean_displacement = 0
+        self.periods = self.mean_displacement = self.present_gradient_scale = 0
         self.met_lattice = False
 
     @property
