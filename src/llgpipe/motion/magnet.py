@@ -84,6 +84,7 @@ class MagnetStepper(CheckedStepper):
             relative=math.sqrt(rtol) / 2,
             tangential=gauge.tangential,
             total=total,
+            unit_norm=discretization.unit_norm,
             duration=self.duration,
             radians=max(damped_radians(model.least_damping), _FEWEST_RADIANS),
             undamped_below=_DRIVEN_MODES * model.rate * model.equation.has_torque,

@@ -36,7 +36,7 @@ CAREFUL = Effort(1e-4, 1e-5, 1.05)
 """Keeps solver noise out of the step's control, if the guess is off by about one local error."""
 BRISK = Effort(1e-2, 1e-3, 1.2)
 """Enough for a guess that is of higher order than the step."""
-FILTERED = Effort(0.03, 1e-2, 1.1, steps=30)
+FILTERED = Effort(0.02, 1e-2, 1.1, steps=30)
 """The next guess magnifies what is left by up to 15, so that must be well below 1/15 of it."""
 # The first solution of a filtered step enters the result with a weight of about a fifth,
 _ROUGHER = 5.0
@@ -81,19 +81,23 @@ class IterativeSolver:
     def solve_twice(
         self, system: System, guess: Array, shift: Callable[[Array], Array]
     ) -> tuple[Array, Array]:
-        """m and (v, λ), once shift(v) of a first solution has been added to the base."""
+        """m and (v, λ), once shift(v) of a first solution has been added to the base.
+
+        The targets refer to the force alone. On cells that exchange makes stiff, the row of the
+        constraint outweighs that of a smooth force, which would then be left as it is.
+        """
         saddle, apply = self._operator(system)
         rhs = saddle.right_hand_side(system.load(), system.constraint_load)
         residual, care = rhs - apply(guess), _WITH_STRAY if system.with_stray else 1
-        size, target = _norm(residual), self._target(residual, _norm(rhs)) / care
+        size, target = _norm(residual), self._target(residual[:3], _norm(rhs)) / care
         change, residual = self._iterate(apply, saddle.precondition, residual, _ROUGHER * target)
         target = min(target, _leaving_little(size, system.theta * change[:3]))
         more, residual = self._iterate(apply, saddle.precondition, residual, _ROUGHER * target)
         x = guess + change + more
         moved = shift(x[:3])
         added = saddle.right_hand_side(*system.changes_by(moved))
-        size = _norm(added)
-        target = max(target, min(_SECOND_REDUCTION / care * size, _leaving_little(size, moved)))
+        rough = _SECOND_REDUCTION / care * _norm(added[:3])
+        target = max(target, min(rough, _leaving_little(_norm(added), moved)))
         x += self._iterate(apply, saddle.precondition, residual + added, target)[0]
         return system.base + moved + system.theta * x[:3], x
 

@@ -9,6 +9,9 @@ a x^q, and with the right q that is a multiple of a ωʲ. Summed over all oscill
 
 The step is the longest that one of these bounds allows. The highest j is sharp for one oscillation,
 and the lower ones let the steps pass over ripples that are too small to matter.
+
+The frequency of a wide precession depends on its amplitude. So there the slight drift of the
+amplitude turns into a phase as well, which grows with the square of the time.
 """
 
 import math
@@ -18,6 +21,10 @@ from llgpipe.stepping.control import Gauge
 from llgpipe.stepping.filtered import ERROR_PER_RADIAN, ORDER
 from llgpipe.stepping.past import Past
 
+# That phase is this many times a² N the other one. The amplitude drifts by 1.7 (ω τ)⁵ per radian,
+# ω τ is about 0.1, and ln ω changes by 1 to 5 with a.
+_DRIFT = 0.5
+
 
 @dataclass(frozen=True, kw_only=True)
 class AccumulatedGauge(Gauge):
@@ -25,6 +32,8 @@ class AccumulatedGauge(Gauge):
 
     total: float
     """The error allowed in the stage."""
+    unit_norm: float
+    """The norm of a turn by one radian."""
     duration: float
     radians: float
     """N; infinite if nothing damps."""
@@ -32,19 +41,27 @@ class AccumulatedGauge(Gauge):
     """The angular frequency up to which a current may make up for the damping."""
 
     def proposal(self, past: Past, k: int) -> float:
-        powers = []
+        powers, total = [], self.total / self._nonlinear_growth(past)
         for j in range(1, len(past.steps) + 2):
             size = self.derivative(past, j - 1)
             if not size:
                 return math.inf
             # (total/size)^(1/j) is a time.
-            time = (self.total / size) ** (1 / j)
+            time = (total / size) ** (1 / j)
             powers.append(time ** (ORDER + 1) / self.duration)
             if j <= ORDER:
                 undamped = self.undamped_below * self.duration
                 undamped *= min(self.undamped_below * time, 1) ** (ORDER - j)
                 powers.append(time**ORDER / max(self.radians, undamped))
         return (max(powers) / ERROR_PER_RADIAN) ** (1 / ORDER)
+
+    def _nonlinear_growth(self, past: Past) -> float:
+        speed, acceleration = self.derivative(past, 0), self.derivative(past, 1)
+        if not (speed and acceleration):
+            return 1
+        frequency = acceleration / speed
+        amplitude = min(speed / frequency / self.unit_norm, 1)
+        return 1 + _DRIFT * amplitude**2 * min(frequency * self.duration, self.radians)
 
     def excess(self, past: Past, order: int) -> float:
         if len(past.steps) < ORDER:
