@@ -57,7 +57,7 @@ def test_spellings_give_the_clean_case(tmp_path, raw):
         ("degree: 2", "degree: 2.5", "space.degree", "whole number"),
         ("degree: 2", "degree: true", "space.degree", "number"),
         ("tol:", "step: 1e-3, tol:", "time.step", "not both"),
-        ("tol: 0.00001", "order: 6", "time.order", "1, 2, 3, 4, 5, auto or blend"),
+        ("tol: 0.00001", "order: 6", "time.order", "1, 2, 3, 4, 5, auto, blend or filtered"),
         ("tol: 0.00001", "step: 1e-12", "time.step", "10,000,000 steps"),
         ("degree: 2", "cells: [1e5, 1e5]", "space.cells", "limit of 50,000,000"),
         ("degree: 2", "cells: [2, 2, 2]", "space.cells", "needs 2 numbers"),

@@ -19,7 +19,7 @@ MAGNET = {
     [
         ("space.max_dofs = 5,000,000 DOFs;", "space.max_dofs = 5,000,000 DOFs (the default);"),
         ("below time.min_step = 1e-24.", "below time.min_step = 1e-24 (the default)."),
-        ("Lower space.rtol.", "Lower space.rtol (now 0.005, the default)."),
+        ("Lower space.rtol.", "Lower space.rtol (now 0.01, the default)."),
         ("Raise max_solves, or", "Raise max_solves (now 5,000, the default), or"),
         ("material.gamma0 = 221100", "material.gamma0 = 221100 (the default)"),
         ("time.rtol = 0.001 and material.Ms", None),
@@ -71,4 +71,4 @@ def test_a_job_knows_which_keys_were_given(tmp_path, monkeypatch):
     plan.write()
     case, *_ = read_planned_run(plan.folder, *plan.runs)
     remarked = with_origins("space.degree, space.rtol", case)
-    assert remarked == "space.degree, space.rtol (now 0.005, the default)"
+    assert remarked == "space.degree, space.rtol (now 0.01, the default)"

@@ -44,11 +44,16 @@ def test_the_saddle_and_length_kernels_follow_their_formulas(d, degree, normaliz
     element = space.element
     x, m = random.normal(size=(4, space.size)), 1 + random.random((3, space.size))
     beta, elliptic = random.random(space.cell_count), space.factors(0.3, 0.1)
+    local = random.random((3, 3, len(element.weights), space.cell_count))
+    # Linear triangles have a kernel of their own, which takes no local matrices.
+    local = np.empty((0, 0, 0, 0)) if degree == 1 else local
 
     def integrand(cells):
         n, u = quadrature.values(space, m, cells), quadrature.values(space, x, cells)
         n = n / np.linalg.norm(n, axis=0) if normalize else n
         force, dot = beta[cells] * np.cross(n, u[:3], axis=0) + u[3] * n, (n * u[:3]).sum(axis=0)
+        if len(local):
+            force += np.einsum("ijqe,jqe->iqe", local[..., cells], u[:3])
         return np.array([*force, dot, (1 + (n * n).sum(axis=0)) / 2 - dot]), None
 
     expected = quadrature.load(space, integrand, 5)
@@ -65,6 +70,7 @@ def test_the_saddle_and_length_kernels_follow_their_formulas(d, degree, normaliz
         normalize,
         x,
         beta,
+        local,
     )
     length = space.integrate(kernels.length_defect, 1, space.nodes, *tables, x[:3], m, normalize)
     np.testing.assert_allclose([*saddle, *length], expected, atol=1e-12)

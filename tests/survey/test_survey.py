@@ -62,7 +62,7 @@ def test_a_drawn_case_is_right(monkeypatch):
 def test_a_solver_with_a_slip_is_silently_wrong(tmp_path, monkeypatch, capsys):
     faster = replace(WALL.stages[0], zhang_li=ZhangLi((0.0, 206.0, 0.0), 0.1))
     slipped = attempt(replace(WALL, stages=(faster,)), 30)
-    monkeypatch.setattr(examine, "attempt", lambda case, budget: slipped)
+    monkeypatch.setattr(examine, "attempt", lambda *_: slipped)
     monkeypatch.setattr(examine, "_CASES_PER_TWIN", 2)
     monkeypatch.setattr(examine, "draw", lambda seed, number: WALL)
     assert cli.main(["--cases", "1", "--out", str(tmp_path)]) == 1

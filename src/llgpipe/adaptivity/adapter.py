@@ -10,6 +10,7 @@ from llgpipe.adaptivity.estimate import Estimate
 from llgpipe.adaptivity.importance import Demand, Importance
 from llgpipe.case.schema import Space as Settings
 from llgpipe.errors import RunError
+from llgpipe.fem.norms import length_errors
 from llgpipe.fem.recovery import squared_indicators
 from llgpipe.fem.space import Space
 from llgpipe.fem.spectrum import gradient_spectrum
@@ -26,10 +27,12 @@ WORTHWHILE = 0.8
 _SLIGHT_TURN = 0.1
 LEAST_TURN = 1e-5
 """The same for a magnet that moves, whose weakest wave must be right relative to itself."""
-# The share of the accuracy by which |m| may be off at the nodes. Between them it is off by more.
-_LENGTH = 0.8
+# The share of the accuracy by which |m| may be off.
+_LENGTH = 0.9
 # Below this accuracy, the indicators hold |m| closely enough.
 _LEAST_LENGTH = 0.01
+# A tolerance that is looser than any which the accuracy sets lets |m| be off by this share of it.
+_LENGTH_PER_RTOL = 0.4
 
 
 def gradient_scale(space: Space, m: Array) -> float:
@@ -119,8 +122,9 @@ class Adapter:
 
     def length_errors(self, space: Space, m: Array) -> Array:
         """Where m is held at unit length, an error in |m| is the mesh's, and is known exactly."""
-        allowed = _LENGTH * max(self.settings.rtol or 1, self.accuracy, _LEAST_LENGTH)
-        errors = np.abs(np.sqrt(np.einsum("cn,cn->n", m, m)) - 1)[space.nodes].max(axis=0)
+        by_rtol = _LENGTH_PER_RTOL * (self.settings.rtol or 1)
+        allowed = _LENGTH * max(by_rtol, self.accuracy, _LEAST_LENGTH)
+        errors = length_errors(space, m)
         is_divisible = space.volumes > self.lattice**space.mesh.dimension
         return errors * is_divisible / allowed
 

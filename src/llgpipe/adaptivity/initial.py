@@ -26,6 +26,7 @@ from llgpipe.mesh.mesh import grid_points
 from llgpipe.mesh.piecewise import Piecewise
 from llgpipe.meshfiles.gridded import Gridded
 from llgpipe.physics.model import Model
+from llgpipe.physics.projection import with_unit_length
 
 Array = np.ndarray
 Function = Callable[[Array], Array]
@@ -76,6 +77,8 @@ class Start:
             marked = unseen if estimate.is_met else estimate.marked(case.space.theta_refine)
             if estimate.importance:
                 marked |= peaks > _PEAK * estimate.importance.angle
+                if not marked.any():
+                    marked = self.adapter.length_errors(space, with_unit_length(space, m)) > 1
             if not marked.any():
                 return space, m
             space = self.adapter.space(space.forest.refine(marked, 1 if demand else 2), 0)

@@ -39,3 +39,14 @@ def measure(space: Space, m: np.ndarray, t: float, exact_gradient: Field | None)
         normalization_error=float(max(1 - np.sqrt(shortest.min()), np.sqrt(longest.max()) - 1)),
         error=float(np.sqrt(error.sum())) if exact_gradient else None,
     )
+
+
+def length_errors(space: Space, m: np.ndarray) -> np.ndarray:
+    """max ||m| − 1| on each cell."""
+
+    def on_chunk(cells: slice) -> np.ndarray:
+        local = kernels.cell_values(np.ascontiguousarray(m), space.nodes, cells.start, cells.stop)
+        values = space.element.sample_tables[0] @ local
+        return np.abs(np.sqrt(np.einsum("cqe,cqe->qe", values, values)) - 1).max(axis=0)
+
+    return np.concatenate(space.over_chunks(on_chunk))

@@ -7,18 +7,23 @@ from scipy.spatial import KDTree
 
 from llgpipe.fem.space import Space
 from llgpipe.mesh.mesh import Mesh
+from llgpipe.stray import rules
 from llgpipe.stray.charges import Charges
 
 # The narrowest Gaussian at an accuracy of 1e-2: in node spacings, in sizes of the magnet, in
 # distances between facets, and in the distance over which a level fades out.
 _PER_SPACING = 1.1
-_PER_BODY = 0.08
+# The resonances of a small film hang on the difference of its demagnetizing factors. With 0.08,
+# their phases were up to five times as far off, at the same cost.
+_PER_BODY = {2: 0.04, 3: 0.08}
 _PER_GAP = 0.28
 _PER_FADE = 0.4
 # A film's kernel decays more slowly towards narrow Gaussians, so more of it is extrapolated.
 _IN_FILMS = 0.55
 # Exchange rules below the material's length, however fine the cells are there.
 _PER_LENGTH = 0.6
+# The sine of the angle by which a rim must turn to have a corner. A fitted curve turns by less.
+_CORNER = 0.5
 
 
 def depths(
@@ -44,6 +49,8 @@ def depths(
         unit = _cell_widths(space, volume, fineness, least)
     # Bisection gives half levels too, which go to the finer side.
     levels = np.floor(np.log2(unit / np.minimum(widths, limits)) + 0.59).astype(np.int64)
+    if thickness is not None:
+        levels[_inner_corners(charges)] += 1
     return float(unit), _graded(space.mesh, levels, unit / (_PER_FADE * fineness))
 
 
@@ -52,19 +59,15 @@ def _cell_widths(space: Space, volumes: np.ndarray, fineness: float, least: floa
     body = (space.volumes.sum() * space.element.weights.sum()) ** root
     spacings = volumes**root / space.element.degree
     fineness *= _IN_FILMS if space.mesh.dimension == 2 else 1
-    return np.minimum(
-        np.maximum(fineness * _PER_SPACING * spacings, least), fineness * _PER_BODY * body
-    )
+    most = fineness * _PER_BODY[space.mesh.dimension] * body
+    return np.minimum(np.maximum(fineness * _PER_SPACING * spacings, least), most)
 
 
 def _facet_widths(
     charges: Charges, in_cells: np.ndarray, thickness: float | None, fineness: float, least: float
 ) -> np.ndarray:
     """The width that the charged facets allow at each vertex."""
-    space = charges.space
-    # What is left of a smooth s on the facets is too weak to matter.
-    strength = np.abs(charges.jumps).max(axis=0)
-    strong = np.flatnonzero(strength > 0.05 * strength.max(initial=0))
+    space, strong = charges.space, _strong_facets(charges)
     owners, per_gap = charges.cells[strong], _PER_GAP * fineness
     reach = 1.5 * in_cells[owners] / per_gap
     limits = per_gap * _gaps(charges.facets[strong], charges.normals[strong], reach)
@@ -78,6 +81,32 @@ def _facet_widths(
     result, vertices = np.full(len(space.mesh.points), np.inf), space.mesh.cells[owners]
     np.minimum.at(result, vertices.ravel(), np.repeat(limits, vertices.shape[1]))
     return result
+
+
+def _inner_corners(charges: Charges) -> np.ndarray:
+    """The vertices of a film at which its rim turns inwards, as in a notch.
+
+    The ladder's extrapolation takes an edge as straight. Its error at such a corner pulls at a wall.
+    """
+    space, strong = charges.space, _strong_facets(charges)
+    local = rules.sides(space.element)[charges.sides[strong]]
+    ends = np.take_along_axis(space.mesh.cells[charges.cells[strong]], local, axis=1)
+    along = np.diff(space.mesh.points[ends], axis=1)[:, 0]
+    along /= np.linalg.norm(along, axis=1, keepdims=True)
+    # Towards the side with the smaller Ms.
+    outward = -charges.normals[strong] * np.sign(charges.jumps[:, strong].sum(axis=0))[:, None]
+    edges, normals = np.zeros((2, *space.mesh.points.shape))
+    for end, sign in zip(ends.T, (1, -1), strict=True):
+        np.add.at(edges, end, sign * along)
+        np.add.at(normals, end, outward)
+    sines = np.einsum("na,na->n", edges, normals) / 2
+    return np.flatnonzero(sines > _CORNER)
+
+
+def _strong_facets(charges: Charges) -> np.ndarray:
+    """What is left of a smooth s on the other facets is too weak to matter."""
+    strength = np.abs(charges.jumps).max(axis=0)
+    return np.flatnonzero(strength > 0.05 * strength.max(initial=0))
 
 
 def _graded(mesh: Mesh, levels: np.ndarray, fade: float) -> np.ndarray:
