@@ -30,6 +30,9 @@ class Forked:
         gc.freeze()
         os.setsid()
         os.chdir(cwd)
+        # Snakemake notes the working directory as it is imported.
+        if workflow := sys.modules.get("snakemake.workflow"):
+            workflow.Workflow._rundir = os.getcwd()
         # Take off what pytest has put on the streams and the log.
         output = os.open(self._output.name, os.O_WRONLY | os.O_APPEND)
         for descriptor in (1, 2):

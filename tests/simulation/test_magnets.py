@@ -104,7 +104,7 @@ def test_without_damping_a_spin_keeps_its_energy_and_its_frequency():
 @pytest.mark.parametrize(("key", "probe", "sign"), [("D_interface", "mx", -1), ("D_bulk", "my", 1)])
 def test_the_dmi_tilts_the_edge(key, probe, sign):
     problem = film(100, 100, [0, 0, 1], "relax", **{key: D})
-    record = last_state(problem, output={"probe": [0, "50 nm"]}).record
+    record = last_state(problem, accuracy=0.002, output={"probe": [0, "50 nm"]}).record
     assert getattr(record, f"probe_{probe}") == pytest.approx(
         sign * D / (2 * (A * KU) ** 0.5), abs=1e-3
     )

@@ -37,8 +37,8 @@ _ROUGH = 0.01
 # The largest error at a point, as a share of the angle that a cell may err by. The length of m then
 # errs by up to one and a half times as much.
 _PEAK = 0.45
-# A smoothed start, and one that a relaxation will leave, need only their energy right: to 0.1%.
-_ROUGHLY = 0.15
+# A smoothed start, and one that a relaxation will leave, need only their energy right: to 0.5%.
+_ROUGHLY = 0.3
 # A fixed mesh misses a stored state if it is off by this much somewhere.
 _MISSED = 0.2
 

@@ -12,9 +12,11 @@ from llgpipe.physics.model import Model
 Array = np.ndarray
 # By dimension, the factor on the errors around a probe. Edges send out ripples of about 1% of a
 # wave, and the survey's probes meet the accuracy once these are resolved so much better.
-_NEAR = {2: 3.0, 3: 2.0}
+_NEAR = {2: 3.5, 3: 2.0}
 # Far from it, errors count as in a vigorous motion without a probe.
 _FAR = 0.4
+# A probe that lies in calm is right to this share of the motion elsewhere.
+_CALMEST = 0.02
 
 
 @dataclass(frozen=True)
@@ -22,6 +24,8 @@ class Probe:
     point: tuple[float, ...]
     reach: float
     """From this far away, a wave arrives within the stage with 5% of its amplitude."""
+    share: float = 1
+    """The motion within that reach, over that of the whole magnet."""
 
     @classmethod
     def of(cls, point: tuple[float, ...], model: Model, duration: float) -> Self:
@@ -33,9 +37,18 @@ class Probe:
         return cls(point, by_exchange + (speed * duration if model.stray_rate else 0))
 
     def weights(self, space: Space) -> Array:
-        """The factor on each cell's ρ_K²."""
+        """The factor on each cell's ρ_K². A weak wave at the probe is right relative to itself."""
+        near = _NEAR[space.mesh.dimension] / min(max(self.share, _CALMEST), 1)
+        return _FAR**2 + near**2 * self._arriving(space)
+
+    def size_within_reach(self, space: Space, u: Array) -> float:
+        """The root mean square of u, each place counting by what arrives from it."""
+        squares = np.einsum("cn,cn->n", u, u)[space.nodes].mean(axis=0)
+        return math.sqrt(np.average(self._arriving(space) * squares, weights=space.volumes))
+
+    def _arriving(self, space: Space) -> Array:
+        """The squared amplitude that arrives from each cell, scaled to a mean of 1."""
         offsets = space.corners.mean(axis=1) - np.array(self.point)[:, None]
         distances = np.maximum(np.linalg.norm(offsets, axis=0) - space.mesh.diameters() / 2, 0)
         arriving = np.exp(-6 * distances / self.reach)
-        arriving /= np.average(arriving, weights=space.volumes)
-        return _FAR**2 + _NEAR[space.mesh.dimension] ** 2 * arriving
+        return arriving / np.average(arriving, weights=space.volumes)

@@ -70,9 +70,14 @@ class Meshing:
         if self._squares is None or state.rotation_since_estimate > SMALL_TURN / 100:
             self._squares, state.rotation_since_estimate = adapter.squares(space, point.m), 0
         estimate = adapter.judge(space, point.m, self._squares, self._demand(force or 0))
+        tightening = self._tightening() if state.strictness > 1 else 1.0
+        if estimate.importance:
+            # A tighter tolerance takes narrower cells to resolve a wall, and these count in full.
+            widths = estimate.importance.resolving_widths / tightening ** (1 / space.element.degree)
+            importance = replace(estimate.importance, resolving_widths=widths)
+            estimate = replace(estimate, importance=importance)
         self.pull = Pull(point, estimate)
-        if state.strictness > 1:
-            estimate = replace(estimate, squares=estimate.squares * self._tightening() ** 2)
+        estimate = replace(estimate, squares=estimate.squares * tightening**2)
         self.slack = estimate.tolerance / math.sqrt(estimate.counted().sum() or 1e-300)
         forest, due = space.forest, SMALL_TURN if force is None else _TURN_BETWEEN_COARSENINGS
         if adapter.settings.coarsen_every and state.rotation_since_coarsening > due:

@@ -19,6 +19,8 @@ _REDUCTION = 0.05
 _CORRECTIONS = 3
 # In these steps, modes whose eigenvalue is below this stay as they are.
 _STIFFENING = 0.02
+# Such a step alone must leave less than this share of the force.
+_PROGRESS = 0.8
 _SMALLEST_RADIUS = 1e-9
 _ROUNDING = 1e-12
 
@@ -70,10 +72,16 @@ class Newton:
         return Expansion(self.discretization, m, point.multiplier)
 
     def descend(self, point: Expansion, floor: float) -> Expansion | None:
-        """A state of lower energy; None if there is none. Forces below `floor` are not followed."""
+        """A state of lower energy; None if there is none.
+
+        Forces below `floor` are not followed. If there are no others, it is `point` itself.
+        """
         state = self.state
         while state.radius > _SMALLEST_RADIUS:
             step = self.solve(point, point.force, state.radius, floor)
+            if self._force_along(point, step.turn) < floor:
+                # The step is that of a neutral mode, which only the mesh may be pulling at.
+                return self._with_stiff_modes_relaxed(point, state.radius) or point
             trial, length = self.turned(point, step.turn), largest(step.turn)
             goal = point.energy - step.gain / 10 + self.noise
             for count in range(_CORRECTIONS):
@@ -88,11 +96,20 @@ class Newton:
                 return trial
             state.radius = length / 4
             # The curvature of a neutral mode is all error. That must not hold up the stiff ones.
-            trial = self.turned(point, self.correction(point, length))
-            if (
-                trial.energy < point.energy + self.noise
-                and self.size(trial.force) < self.size(point.force) / 2
-            ):
-                state.rotate(largest(trial.m - point.m))
-                return trial
+            if stiffer := self._with_stiff_modes_relaxed(point, length):
+                return stiffer
         return None
+
+    def _force_along(self, point: Expansion, turn: Array) -> float:
+        """As `size` measures it."""
+        length = math.sqrt(np.vdot(turn, self.metric.apply(turn)))
+        return float(np.vdot(point.force, turn)) / length if length else 0
+
+    def _with_stiff_modes_relaxed(self, point: Expansion, radius: float) -> Expansion | None:
+        """None unless that takes away a good part of the force."""
+        trial = self.turned(point, self.correction(point, radius))
+        is_lower = trial.energy < point.energy + self.noise
+        if not (is_lower and self.size(trial.force) < _PROGRESS * self.size(point.force)):
+            return None
+        self.state.rotate(largest(trial.m - point.m))
+        return trial

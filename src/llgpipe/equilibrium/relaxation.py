@@ -47,19 +47,33 @@ class Relaxation(Meshing):
         force = self.newton.size(point.force)
         if self.changes_mesh(force):
             return
-        floor = max(self.pull.size, _FAINT_FORCE * self.pull.size_per_tesla)
-        floor = 0 if state.trusts_mesh else floor
+        floor = self._floor()
         if force > floor and not self._meets_torque(force):
             lower = self.newton.descend(point, floor)
             if lower is None:
                 self._give_up()
             self.point = lower or point
-        elif self.changes_mesh(None):
+            if lower is not point:
+                return
+        # The new estimate may show that the mesh pulls far less than was thought.
+        if self.changes_mesh(None) or self._floor() < min(force, floor / 2):
             return
-        elif state.rotation_since_test is None or state.rotation_since_test > SMALL_TURN:
-            self._test()
-        else:
+        if self._is_tested:
             self._end()
+        else:
+            self._test()
+
+    @property
+    def _is_tested(self) -> bool:
+        rotation = self.state.rotation_since_test
+        return rotation is not None and rotation <= SMALL_TURN
+
+    def _floor(self) -> float:
+        """The force that could be the mesh's own pull, unless a test has shown it harmless."""
+        state = self.state
+        if state.trusts_mesh and (self._is_tested or state.rotation_since_test is None):
+            return 0
+        return max(self.pull.size, _FAINT_FORCE * self.pull.size_per_tesla)
 
     def _meets_torque(self, force: float) -> bool:
         # The limit everywhere is a force of this size at most, which is cheaper to ask.
@@ -100,7 +114,7 @@ class Relaxation(Meshing):
                 return
             state.unresolved_force = pull
         state.trusts_mesh, state.rotation_since_test = True, 0
-        is_free = stiffness * LARGEST_TURN < self.limit
+        is_free = stiffness * LARGEST_TURN < _FAINT_FORCE
         if is_free and not self.setting.keys.torque:
             self._settles_in_place(_FAINT_FORCE)
 

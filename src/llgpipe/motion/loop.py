@@ -62,6 +62,7 @@ class Loop:
         wave_number = max(1 / model.wall_width, state.wave_number)
         amplitude = max(np.ptp(m, axis=1).max() / 2, 2 * state.displacement, LEAST_TURN)
         frequency = model.rate + model.diffusivity * state.wave_number**2
+        share = state.displacement_at_probe / state.displacement if state.displacement else 1
         return Demand(
             wave_number,
             least_gradient,
@@ -69,7 +70,7 @@ class Loop:
             motion=0 if self.probe else state.present_gradient_scale / max(state.periods, 1),
             amplitude=min(amplitude, 1),
             phase=tightening(frequency, self.stepper.duration, model.least_damping),
-            probe=self.probe,
+            probe=self.probe and replace(self.probe, share=share),
             holds_length=time.length == "unit" and time.rtol is not None,
         )
 

@@ -11,6 +11,7 @@ import numpy as np
 
 from llgpipe.adaptivity.discretization import Discretization
 from llgpipe.adaptivity.phase import damped_radians
+from llgpipe.adaptivity.probe import Probe
 from llgpipe.adaptivity.solution import Solution
 from llgpipe.motion.checked import CheckedStepper
 from llgpipe.motion.scales import see_displacement, see_speed
@@ -37,7 +38,7 @@ _ROUNDING = 1e-12
 
 @dataclass(frozen=True)
 class MagnetStepper(CheckedStepper):
-    has_probe: bool = False
+    probe: Probe | None = None
     """A probe shows the ripples at its point, so then they count."""
     follows_relaxation: bool = False
     """The torque that it has left makes the state ring, and no step needs to follow that."""
@@ -54,15 +55,15 @@ class MagnetStepper(CheckedStepper):
         # What a singular point radiates depends on the lattice, so no mesh needs to follow it.
         if not state.met_lattice:
             v = gauge.velocities(past)[-1]
-            smoothed = discretization.response.smoothed(v) if self.has_probe else v
-            see_displacement(discretization, smoothed, state)
+            smoothed = discretization.response.smoothed(v) if self.probe else v
+            see_displacement(discretization, smoothed, self.probe, state)
         return solution
 
     def _gauge(self, discretization: Discretization, state: MotionState) -> Gauge:
         gauge = super()._gauge(discretization, state)
         if self.time.order == "filtered":
             gauge = self._over_the_stage(gauge, discretization, state)
-        if self.has_probe:
+        if self.probe:
             return gauge
         # Smoothing shrinks the waves that carry the motion by this factor.
         gain = 1 + (state.wave_number * discretization.field.model.wall_width) ** 2
@@ -72,13 +73,13 @@ class MagnetStepper(CheckedStepper):
         self, gauge: Gauge, discretization: Discretization, state: MotionState
     ) -> AccumulatedGauge:
         space, model, rtol = discretization.space, discretization.field.model, gauge.relative
-        foreseen = state.displacement if self.has_probe else state.mean_displacement
+        foreseen = state.displacement if self.probe else state.mean_displacement
         motion = min(max(state.excursion, foreseen, STILL), 1)
-        motion /= _PEAK_AT_PROBE if self.has_probe else 1
+        motion /= _PEAK_AT_PROBE if self.probe else 1
         least = STILL if self.follows_relaxation else _NEGLIGIBLE
         total = max(_TOTAL_PER_RTOL * rtol * motion, least) * discretization.unit_norm
         return AccumulatedGauge(
-            space.rough_norm if self.has_probe else space.mean_norm,
+            space.rough_norm if self.probe else space.mean_norm,
             # The first steps are of order 2, and are judged as if they were of order 1.
             absolute=total / 100,
             relative=math.sqrt(rtol) / 2,

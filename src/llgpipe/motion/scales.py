@@ -7,6 +7,7 @@ import numpy as np
 
 from llgpipe.adaptivity.discretization import Discretization
 from llgpipe.adaptivity.phase import damped_radians
+from llgpipe.adaptivity.probe import Probe
 from llgpipe.motion.state import LEAST_MOTION, MotionState
 
 Array = np.ndarray
@@ -30,15 +31,18 @@ def see_speed(
 
 
 def foresee_motion(
-    discretization: Discretization, m: Array, times: Sequence[float], state: MotionState
-) -> None:
+    discretization: Discretization, m: Array, times: Sequence[float], probe: Probe | None,
+    state: MotionState,
+) -> None:  # fmt: skip
     """Take the scales of a stage from the torque on its first state, at these times."""
     for t in times:
         v = discretization.scheme.solve(t, m, 0, m, None)[:3]
-        see_displacement(discretization, discretization.response.smoothed(v), state)
+        see_displacement(discretization, discretization.response.smoothed(v), probe, state)
 
 
-def see_displacement(discretization: Discretization, smoothed: Array, state: MotionState) -> None:
+def see_displacement(
+    discretization: Discretization, smoothed: Array, probe: Probe | None, state: MotionState
+) -> None:
     """Take the scales of the motion from its smoothed velocity."""
     space, field = discretization.space, discretization.field
     u = smoothed / field.model.rate
@@ -51,6 +55,9 @@ def see_displacement(discretization: Discretization, smoothed: Array, state: Mot
     state.displacement = max(state.displacement, size / discretization.unit_norm)
     mean = space.mean_norm(u) / discretization.unit_norm
     state.mean_displacement = max(state.mean_displacement, mean)
+    if probe:
+        nearby = probe.size_within_reach(space, u)
+        state.displacement_at_probe = max(state.displacement_at_probe, nearby)
     # Beside the largest displacement so far, what is left of a motion that has died is nothing.
     largest = (state.displacement + state.spatial_error + _ROUNDING) * discretization.unit_norm
     state.wave_number = gradient / largest

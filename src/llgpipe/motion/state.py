@@ -31,6 +31,8 @@ class MotionState:
     """The largest that a magnet's torque has stood for in this stage."""
     mean_displacement: float = 0
     """The same as a mean of its length."""
+    displacement_at_probe: float = 0
+    """The same within reach of the probe."""
     wave_number: float = 0
     """That of the waves which carry the motion."""
     speed: float = 0
@@ -52,7 +54,7 @@ class MotionState:
         self.excursion = self.time_error = self.time_error_peak = 0
         self.gradient_scale = self.displacement = self.wave_number = self.speed = self.path = 0
         self.periods = self.mean_displacement = self.present_gradient_scale = 0
-        self.met_lattice = False
+        self.displacement_at_probe, self.met_lattice = 0, False
 
     @property
     def time_error_share(self) -> float:

@@ -142,19 +142,25 @@ class ActiveStage:
         checked = time, controller, self.duration, share, lookahead, self.warn
         if self.model.equation.is_si and time.rtol:
             is_relaxed = self.number > 0 and not self.case.problem.stages[self.number - 1].run
-            return MagnetStepper(*checked, bool(self.case.output.probe), is_relaxed)
+            return MagnetStepper(*checked, self.probe, is_relaxed)
         return CheckedStepper(*checked)
 
     @functools.cached_property
+    def probe(self) -> Probe | None:
+        point = self.case.output.probe
+        is_magnet = self.model.equation.is_si
+        return Probe.of(point, self.model, self.duration) if point and is_magnet else None
+
+    @functools.cached_property
     def loop(self) -> Loop:
-        space, probe = self.case.space, self.case.output.probe
+        space = self.case.space
         kind = PaperLoop if space.loop == "paper" and space.adapts else FreshLoop
         return kind(
             self.stepper,
             self.adapter,
             self.resolving,
             self.follows_drive,
-            Probe.of(probe, self.model, self.duration) if probe else None,
+            self.probe,
             self.start,
             self.warn,
         )

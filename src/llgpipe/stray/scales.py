@@ -86,7 +86,7 @@ def _facet_widths(
 def _inner_corners(charges: Charges) -> np.ndarray:
     """The vertices of a film at which its rim turns inwards, as in a notch.
 
-    The ladder's extrapolation takes an edge as straight. Its error at such a corner pulls at a wall.
+    The ladder's extrapolation takes an edge as straight, and its error there pulls at a wall.
     """
     space, strong = charges.space, _strong_facets(charges)
     local = rules.sides(space.element)[charges.sides[strong]]
