@@ -8,7 +8,7 @@ from concurrent.futures import ProcessPoolExecutor, as_completed
 from pathlib import Path
 from typing import TypeVar
 
-from survey import report
+from survey import bars, report
 from survey.draw import draw
 from survey.examine import describe_reference, examine, expected_table
 from survey.expectation import ACCURACY
@@ -28,6 +28,10 @@ def main(arguments: list[str] | None = None) -> int:
         work = expected_table if options.expected else describe_reference
         for text in _as_they_end(work, seed, list(numbers), options.processes):
             print(text, flush=True)
+        return 0
+    if options.verify:
+        measured = _as_they_end(bars.measure, seed, list(numbers), options.processes)
+        print(bars.summary(list(measured)))
         return 0
     results = []
     at_accuracy = functools.partial(examine, accuracy=options.accuracy)
@@ -60,6 +64,7 @@ def _parser() -> argparse.ArgumentParser:
     only = parser.add_mutually_exclusive_group()
     only.add_argument("--references", action="store_true", help="only compute the references")
     only.add_argument("--expected", action="store_true", help="only print the references' values")
+    only.add_argument("--verify", action="store_true", help="only judge the error bars")
     only.add_argument("--yaml", action="store_true", help="only print the cases")
     return parser
 

@@ -82,7 +82,7 @@ def judge(case: Case, expected: Expectation, trial: Trial, twin: Trial | None = 
     return Verdict(outcome, worst, doubt, message, max(differences).ratio)
 
 
-def _matching_rows(case: Case, trial: Trial) -> list[dict[str, Any] | None]:
+def matching_rows(case: Case, trial: Trial) -> list[dict[str, Any] | None]:
     """llgpipe's row for each of the reference's, or None if it has none."""
     rows: list[dict[str, Any] | None] = [trial.records[0] if trial.records else None]
     interval = sampling_interval(case) or math.inf
@@ -109,7 +109,7 @@ def _values(
 ) -> dict[str, np.ndarray]:
     """NaN where a row is missing."""
     names = ("mx", "my", "mz", "energy", "probe_mx", "probe_my", "probe_mz")
-    rows = _matching_rows(case, trial)
+    rows = matching_rows(case, trial)
     table = np.array([[row[name] if row else None for name in names] for row in rows], dtype=float)
     m, energy, probe = table[:, :3], table[:, 3], table[:, 4:]
     if is_turned:

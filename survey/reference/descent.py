@@ -31,6 +31,8 @@ class Path:
     """Of any cell in one step, in rad: an eighth of the way from an easy to a hard axis."""
     flow_steps: int = 0
     """Steps along the gradient flow before L-BFGS takes over."""
+    faint_torque: float = 0.0
+    """In tesla. The descent ends below this, if not before."""
 
 
 class Descent:
@@ -65,8 +67,9 @@ class Descent:
         # The inverse Hessian before any pair: a stable step of the gradient flow.
         flow = np.tile(magnet.per_moment / self.stiffest, 3)
         energy, gradient = self._energy(m)
+        limit = max(torque * magnet.field_scale, self.path.faint_torque)
         for _ in range(_MOST_STEPS):
-            if stencils.largest_length(gradient * magnet.per_moment) < torque * magnet.field_scale:
+            if stencils.largest_length(gradient * magnet.per_moment) < limit:
                 return m
             direction = _quasi_newton(gradient.ravel(), flow, moves, changes, pairs)
             direction = stencils.tangent(m, direction.reshape(m.shape))

@@ -205,6 +205,18 @@ def test_the_same_input_resumes_a_stored_run_within_a_relaxation(tmp_path, name)
     assert resumed.summary["warnings"] == []
 
 
+def test_the_same_input_resumes_a_stored_run_of_format_4_within_its_motion(tmp_path):
+    folder = shutil.copytree(ROOT / "tests/format-4", tmp_path / "run")
+    stored = llgpipe.load_run(folder, partial=True)
+    resumed = llgpipe.run(folder / "input.yaml", folder)
+    rows = len(stored.history)
+    assert stored.history.order.iloc[-1] == 4 and rows < len(resumed.history)
+    pd.testing.assert_frame_equal(resumed.history[:rows], stored.history, check_exact=True)
+    fresh = list(llgpipe.simulate(folder / "input.yaml"))[-1]
+    last = resumed.history[["mx", "my", "mz"]].iloc[-1]
+    assert mean(fresh) == pytest.approx(last.tolist(), abs=1e-3)
+
+
 def test_an_old_run_whose_h_was_misread_says_so(tmp_path):
     stage = {"run": {"duration": "0.1 ps", "H": [0, 0, "10 mT*t/ps"]}}
     problem = PROBLEM | {"initial": [1, 0, 0], "stray_field": False, "stages": [stage]}

@@ -6,7 +6,7 @@ from dataclasses import replace
 import pytest
 import yaml
 
-from survey import cli, examine, references
+from survey import bars, cli, examine, references
 from survey.case import Body, Case, Material, Pulse, Region, Relax, Run, Sweep, ZhangLi
 from survey.expectation import expect
 from survey.judge import judge
@@ -70,6 +70,13 @@ def test_a_solver_with_a_slip_is_silently_wrong(tmp_path, monkeypatch, capsys):
     assert case_file.startswith("# Case 1: silently wrong")
     assert case_file in capsys.readouterr().out
     assert yaml.safe_load(case_file)["problem"]["stages"][0]["run"]["zhang_li"]["u"][1] == 200
+
+
+def test_the_bars_of_a_small_case_cover_its_errors(monkeypatch):
+    monkeypatch.setattr(bars, "draw", lambda seed, number: WALL)
+    measured = bars.measure(1, 0)
+    assert len(measured.errors) >= 20
+    assert (measured.errors <= measured.sizes + measured.uncertainties).all()
 
 
 def test_a_run_ends_at_its_budget():

@@ -21,6 +21,8 @@ Array = np.ndarray
 # A plan aims this far below the tolerance, so that a mesh lasts for several steps.
 _MARGIN = 0.85
 _COARSENING_ROUNDS = 3
+# In lattice lengths. That shows whether m turns within one, and ends the refinement of a corner.
+_CLOSEST_NODES = 1 / 8
 WORTHWHILE = 0.8
 """A new mesh costs several solves, which a magnet repays only with at most this share of cells."""
 # In radians across the domain. A state that turns less is as good as uniform.
@@ -106,8 +108,8 @@ class Adapter:
         tol, rtol = self.settings.tol, self.settings.rtol
         if demand is None or not self.settings.adapts:
             return Estimate(squares, tol or (rtol or math.inf) * gradient_scale(space, m))
-        # There the nodes are a lattice length apart.
-        narrowest = self.lattice * space.element.degree if demand.at_lattice else 0
+        spacing = self.lattice * (1 if demand.at_lattice else _CLOSEST_NODES)
+        narrowest = spacing * space.element.degree
         if tol:
             return Estimate(squares, tol / demand.strictness, Importance.in_full(space, narrowest))
         assert rtol

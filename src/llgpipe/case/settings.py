@@ -7,8 +7,12 @@ from llgpipe.case.schema import MAGNET_TIME_RTOL, TIME_RTOL, Case
 from llgpipe.errors import InputError
 
 ACCURACY = 0.01
+# By dimension, at that accuracy. Both are set by the survey, whose median error is then a tenth of
+# the accuracy and whose largest come close to it.
 _SPACE_RTOL = {2: 0.01, 3: 0.0125}
+# Energies and frequencies err with the square of space.rtol, and ripples in proportion to it.
 _SPACE_POWER = 0.6
+# In an equilibrium, no error adds up over time.
 _WITHOUT_MOTION = 2.0
 # A DOF takes more memory in 3D; docs/performance.md says how much.
 _MAX_DOFS_3D = 3_000_000

@@ -57,7 +57,13 @@ class Newton:
         if stiffening > _STIFFENING:
             # The soft force makes up that size, and the rest must fall far below it.
             target *= _REDUCTION
-        return self._solve(point, stiffened, point.force, target, radius).turn
+        step = self._solve(point, stiffened, point.force, target, radius)
+        if not step.is_cut:
+            return step.turn
+        # A strong force has carried this step to the bound too, which would roughen m further.
+        # The metric is the Hessian of the stiffest modes, so its step takes those away.
+        turn = self.precondition(point, point.force)
+        return turn / max(largest(turn) / radius, 1)
 
     def _solve(
         self, point: Expansion, matrix: Operator, load: Array, target: float, radius: float

@@ -104,10 +104,15 @@ class MagnetStepper(CheckedStepper):
 
     def _solve(self, last: Solution, step: Step, fall_back: bool = True) -> Past:
         past = super()._solve(last, step, fall_back)
-        if not (last.discretization.field.model.keeps_uniform and _is_uniform(last.m)):
+        discretization, m, x = last.discretization, past.m[-1], past.x[-1]
+        if discretization.at_lattice:
+            # Single nodes may turn far within a step.
+            m = discretization.admissible(m)
+        elif discretization.field.model.keeps_uniform and _is_uniform(last.m):
+            # A uniform precession may be unstable to spin waves, which rounding would then seed.
+            m, x = _mean(discretization, m), _mean(discretization, x)
+        else:
             return past
-        # A uniform precession may be unstable to spin waves, which rounding would then seed.
-        m, x = (_mean(last.discretization, u) for u in (past.m[-1], past.x[-1]))
         return last.past.extended(step.t, step.tau, m, x, self.time.highest_order)
 
 

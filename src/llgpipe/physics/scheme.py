@@ -44,9 +44,9 @@ class TangentPlaneScheme:
 
         If it `linearizes`, all local forces are implicit. The direct solver does neither.
         """
-        self.at_nodes, self.linearizes = at_nodes, linearizes and not (at_nodes or direct)
         if at_nodes:
             normalize, direct = "nodal", False
+        self.at_nodes, self.linearizes = at_nodes, linearizes and not direct
         self.field, self.space, self.inertia = field, field.space, inertia
         self.normalize, self.direct, self.tally = normalize, direct, tally
         self.iterative = IterativeSolver(self.space, effort)

@@ -94,12 +94,16 @@ class System:
     def local_hessian(self) -> Array:
         """The part of H without derivatives, as `quadrature.multiply` takes it."""
         assert self.multiplier is not None
+        if self.at_nodes:
+            return self._linearization.local_hessian(0.0)
         multiplier = quadrature.values(self.field.space, self.multiplier, slice(None))
         return self._linearization.local_hessian(multiplier[0])
 
     def other_hessian(self, u: Array) -> Array | float:
         """The rest of (H u, φ)."""
         field, load = self.field, -self._linearization.with_derivatives(u)
+        if self.at_nodes:
+            load = load + field.space.diagonals[0] * self.multiplier * u
         if self.with_stray:
             return load - field.new_stray_load(u)
         if field.stray:
