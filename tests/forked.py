@@ -12,6 +12,7 @@ import multiprocessing
 import os
 import sys
 import tempfile
+from pathlib import Path
 
 
 class Forked:
@@ -32,7 +33,7 @@ class Forked:
         os.chdir(cwd)
         # Snakemake notes the working directory as it is imported.
         if workflow := sys.modules.get("snakemake.workflow"):
-            workflow.Workflow._rundir = os.getcwd()
+            workflow.Workflow._rundir = str(Path.cwd())
         # Take off what pytest has put on the streams and the log.
         output = os.open(self._output.name, os.O_WRONLY | os.O_APPEND)
         for descriptor in (1, 2):

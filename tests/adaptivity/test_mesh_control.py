@@ -90,8 +90,8 @@ def test_a_change_of_mesh_does_not_move_a_wall():
 def test_a_probe_sees_a_weak_wave_far_from_edges_that_tilt():
     k, material = 2 * np.pi / 30e-9, COBALT | {"D_bulk": 2e-3, "alpha": 0.3}
     frequency = GAMMA * 2 * (1.5e-11 * k**2 + 6e5) / 5.8e5 / 1.09
-    initial = [f"1e-3*cos({k}*x)", 0, 1]
+    initial = [f"3e-3*cos({k}*x)", 0, 1]
     problem = magnet((100, 100), material, initial, {"run": {"duration": 1 / frequency}})
     record = last_state(problem, output={"probe": [0, 0]}).record
     ours = complex(record.probe_mx, record.probe_my)
-    assert abs(ours / 1e-3 - np.exp(1j - 0.3)) < 0.01
+    assert abs(ours / 3e-3 - np.exp(1j - 0.3)) < 0.01

@@ -46,19 +46,21 @@ def row_errors(
         for stage, part in rows.groupby(rows["stage"].fillna(0))
     )
     for name in names:
-        gaps[name] = _bar(gaps[name], ratio) + SHARED_ERROR * accuracy * _scale(rows[name], name)
+        gaps[name] = _bar(gaps[name], ratio) + SHARED_ERROR * accuracy * _scale(rows, name)
         if name in _MEANS:
             # Where only one run has switched, the bar would exceed what a component can span.
             gaps[name] = gaps[name].clip(upper=2)
     return gaps
 
 
-def _scale(values: pd.Series, name: str) -> Any:
+def _scale(rows: pd.DataFrame, name: str) -> Any:
     """What the accuracy is a share of."""
     if name in _ENERGIES:
-        return values.abs()
-    motion = values.max() - values.min()
-    return min(motion, 1) if name in _MEANS else motion
+        return rows[name].abs()
+    if name in _MEANS:
+        means = rows.filter(_MEANS)
+        return min((means.max() - means.min()).max(), 1)
+    return rows[name].max() - rows[name].min()
 
 
 def field_errors(
