@@ -45,8 +45,8 @@ class Demand:
     """The ‖∇m‖ whose exchange energy drives the motion, divided among its periods."""
     amplitude: float = 1
     """In radians, of the motion or of the texture."""
-    phase: float = 1
-    """The factor by which the error in energy must be smaller, as it adds up in a phase."""
+    energy: float = 1
+    """The factor by which the error in energy must be below the accuracy."""
     probe: Probe | None = None
     holds_length: bool = False
     """Whether m is at unit length as far as the mesh allows."""
@@ -94,7 +94,7 @@ class Importance:
             resolving_widths=_RESOLVED_PHASE * rtol ** (1 / element.degree) / wave_numbers,
             # The energy errs by ρ²/‖∇m‖² of itself, which this weight holds to the accuracy.
             least_weight=min(
-                rtol / math.sqrt(accuracy / demand.phase) * demand.scale(gradient) / gradient, 1
+                rtol / math.sqrt(accuracy / demand.energy) * demand.scale(gradient) / gradient, 1
             ),
             narrowest=narrowest,
             angle=_CELL_ERROR[d] * rtol * demand.amplitude,

@@ -24,6 +24,9 @@ _TURN_BETWEEN_COARSENINGS = 1.0
 _SHARE_OF_WAY = 0.05
 # A mode reaches as far as it has this share of its peak: three widths from the middle of a wall.
 _TAIL = 0.1
+# The DMI makes m singular where edges and interfaces meet. The indicators see about a third of the
+# error in energy there, as refining a bilayer of opposite DMI has shown.
+_ENERGY_WITH_DMI = 3.0
 
 
 @dataclass(frozen=True)
@@ -96,8 +99,15 @@ class Meshing:
         way = force / math.sqrt(np.max(discretization.field.exchange))
         least = _SHARE_OF_WAY * way / (self.adapter.settings.rtol or 1)
         least = max(least, slight_gradient(discretization.space))
-        wave_number = 1 / discretization.field.model.wall_width
-        return Demand(wave_number, least, discretization.at_lattice, holds_length=not force)
+        model = discretization.field.model
+        has_dmi = any(term.uses_gradient for term, _ in model.equation.terms)
+        return Demand(
+            1 / model.wall_width,
+            least,
+            discretization.at_lattice,
+            energy=_ENERGY_WITH_DMI if has_dmi and not force else 1,
+            holds_length=not force,
+        )
 
     def _tightening(self) -> Array:
         """The factor on each cell. Only the pull on the softest mode needs to be lowered."""

@@ -69,7 +69,7 @@ class Loop:
             discretization.at_lattice,
             motion=0 if self.probe else state.present_gradient_scale / max(state.periods, 1),
             amplitude=min(amplitude, 1),
-            phase=tightening(frequency, self.stepper.duration, model.least_damping),
+            energy=tightening(frequency, self.stepper.duration, model.least_damping),
             probe=self.probe and replace(self.probe, share=share),
             holds_length=time.length == "unit" and time.rtol is not None,
         )
