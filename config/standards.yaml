@@ -74,10 +74,10 @@ studies:
           - run: {duration: 1 ns, B: [-24.6 mT, 4.3 mT, 0]}
       output: {snapshots: {start: 0, stop: 0.3 ns, count: 16}}
     sweep: &tolerances
-      space.rtol: [5e-3, 2e-3]
+      space.rtol: [1e-2, 5e-3]
       time.rtol: [1e-3, 1e-4]
     exclude: &both_tighter
-      - {space.rtol: 2e-3, time.rtol: 1e-4}
+      - {space.rtol: 5e-3, time.rtol: 1e-4}
     figures: &means
       - {x: t, y: [mx, my, mz]}
       - {x: t, y: [dofs, tau]}
@@ -85,7 +85,7 @@ studies:
       s_state:
         of: [mx, my, mz]
         stage: 0
-        where: &default {space.rtol: 5e-3, time.rtol: 1e-3}
+        where: &default {space.rtol: 1e-2, time.rtol: 1e-3}
         value: [0.96697, 0.12527, 0]
         atol: 0.002
         source: the tests of mumax3
@@ -105,7 +105,7 @@ studies:
       tighter_in_space: &in_space
         {of: [mx, my, mz], at: 1 ns, where: {time.rtol: 1e-3}, agree: space.rtol, atol: 0.01}
       tighter_in_time: &in_time
-        {of: [mx, my, mz], at: 1 ns, where: {space.rtol: 5e-3}, agree: time.rtol, atol: 0.01}
+        {of: [mx, my, mz], at: 1 ns, where: {space.rtol: 1e-2}, agree: time.rtol, atol: 0.01}
 
   # After 0.4 ns the submissions disagree, so that is where the tolerances are compared.
   mumag4_field2:
@@ -193,16 +193,16 @@ studies:
           - run: {duration: 20 ns, H: [80 kA/m*cos(35 deg), 80 kA/m*sin(35 deg), 0]}
       output: {every: 5 ps}
     sweep:
-      space.rtol: [5e-3, 2e-3]
+      space.rtol: [1e-2, 5e-3]
       time.rtol: [1e-3, 1e-4]
     exclude:
-      - {space.rtol: 2e-3, time.rtol: 1e-4}
+      - {space.rtol: 5e-3, time.rtol: 1e-4}
     figures: []
     expect:
       peaks:
         {of: my, peaks: 2, where: *default, value: [8.25 GHz, 11.25 GHz], atol: 0.1 GHz, source: "Baker et al. (2017), by OOMMF"}
       tighter_in_space: {of: my, peaks: 2, where: {time.rtol: 1e-3}, agree: space.rtol, rtol: 0.01}
-      tighter_in_time: {of: my, peaks: 2, where: {space.rtol: 5e-3}, agree: time.rtol, rtol: 0.01}
+      tighter_in_time: {of: my, peaks: 2, where: {space.rtol: 1e-2}, agree: time.rtol, rtol: 0.01}
 
   # A wall at the joint of a soft and a hard rod, from ten fields.
   pinning:
