@@ -167,7 +167,7 @@ studies:
 
   dmi_disk:
     case:
-      problem:
+      problem: &dmi_disk
         <<: *dmi
         domain: {disk: {radius: 50 nm}, thickness: 2 nm}
         initial: [0, 0, "-1 if x^2 + y^2 < (25 nm)^2 else 1"]
@@ -184,7 +184,7 @@ studies:
   # Ferromagnetic resonance: the ringing after the field has turned by 0.57°.
   fmr:
     case:
-      problem:
+      problem: &fmr
         domain: {box: [[0, 120 nm], [0, 120 nm]], thickness: 10 nm}
         material: {Ms: 800 kA/m, A: 13 pJ/m, alpha: 0.008, gamma0: 2.210173e5}
         initial: [0.81, 0.58, 0]
@@ -203,6 +203,61 @@ studies:
         {of: my, peaks: 2, where: *default, value: [8.25 GHz, 11.25 GHz], atol: 0.1 GHz, source: "Baker et al. (2017), by OOMMF"}
       tighter_in_space: {of: my, peaks: 2, where: {time.rtol: 1e-3}, agree: space.rtol, rtol: 0.01}
       tighter_in_time: {of: my, peaks: 2, where: {space.rtol: 1e-2}, agree: time.rtol, rtol: 0.01}
+
+  # The same film by its eigenmodes.
+  fmr_modes:
+    case:
+      problem:
+        <<: *fmr
+        stages: [{modes: {count: 15, H: [80 kA/m*cos(35 deg), 80 kA/m*sin(35 deg), 0]}}]
+    expect:
+      frequencies:
+        of: frequency
+        scale: 1e-9
+        value: [8.253, 9.383, 10.837, 11.235, 12.004, 13.046, 13.850, 14.339, 15.354, 16.028, 16.805, 17.374, 17.581, 18.529, 20.089]
+        rtol: 0.003
+        source: &extrapolated our own finite differences, extrapolated in the cell size
+
+  # Gyration, the elliptic mode, breathing and the triangular mode.
+  skyrmion_modes:
+    case:
+      problem:
+        <<: *dmi_disk
+        stages: [{modes: {count: 4}}]
+    expect:
+      frequencies:
+        of: frequency
+        value: [0.757 GHz, 1.497 GHz, 4.16 GHz, 5.02 GHz]
+        rtol: 0.003
+        source: our own computation by another method
+
+  vortex_modes:
+    case:
+      problem:
+        domain: {disk: {radius: 100 nm}, thickness: 10 nm}
+        material: {Ms: 800 kA/m, A: 13 pJ/m}
+        initial: vortex
+        stages: [{modes: {count: 3}}]
+    expect:
+      gyration: {of: frequency_0, value: 0.466 GHz, rtol: 0.02, source: *extrapolated}
+
+  # A particle that turns as one spin. Its anisotropy field is 0.5 T.
+  spin_modes:
+    case:
+      problem:
+        domain: {box: [[0, 4 nm], [0, 4 nm], [0, 4 nm]]}
+        material: {Ms: 1 MA/m, A: 10 pJ/m, Ku: 250 kJ/m³, Ku_axis: [0, 0, 1], alpha: 0.1}
+        stray_field: false
+        initial: [0, 0, 1]
+        stages: [{modes: {count: 1}}]
+    sweep:
+      problem.stages.0.modes.B: [[0, 0, -250 mT], [0, 0, 0], [0, 0, 500 mT]]
+    expect:
+      line:
+        of: [frequency_0, linewidth_0]
+        value: [[6.93134 GHz, 1.38627 GHz], [13.8627 GHz, 2.77254 GHz], [27.7254 GHz, 5.54507 GHz]]
+        rtol: 0.003
+        source: f = γ (B + B_K)/2π(1 + α²), and the width 2αf
 
   # A wall at the joint of a soft and a hard rod, from ten fields.
   pinning:

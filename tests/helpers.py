@@ -17,6 +17,9 @@ from scipy.integrate import solve_ivp
 import llgpipe
 from llgpipe.cli import main
 from llgpipe.mesh.mesh import Mesh, box_mesh
+from llgpipe.pipeline.jobs import Jobs
+from llgpipe.pipeline.plan import make_plan
+from llgpipe.runner import _Run
 
 ROOT = Path(__file__).parents[1]
 needs_tex = pytest.mark.skipif(
@@ -77,6 +80,33 @@ def wave(dimension):
 def write_yaml(path, content):
     path.write_text(yaml.safe_dump(content, sort_keys=False, allow_unicode=True), "utf-8")
     return path
+
+
+def run_without_snakemake(configuration):
+    """Compute the runs of this file, and return the jobs that read them."""
+    plan = make_plan([Path(configuration)])
+    plan.write()
+    for name, case in plan.runs.items():
+        llgpipe.run(case, plan.folder / "runs" / name)
+    return Jobs(plan.folder)
+
+
+def resumed_at_each_pause(case, folder, monkeypatch):
+    """The run, and how often it was stopped."""
+    save, stops = _Run._save, itertools.count()
+
+    def save_and_stop(self, memory, finished=False):
+        checkpoint = save(self, memory, finished)
+        if not finished:
+            raise KeyboardInterrupt
+        return checkpoint
+
+    monkeypatch.setattr(_Run, "_save", save_and_stop)
+    while True:
+        try:
+            return llgpipe.run(case, folder, checkpoint_seconds=0), next(stops)
+        except KeyboardInterrupt:
+            next(stops)
 
 
 def new_project(folder):

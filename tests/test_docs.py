@@ -22,7 +22,9 @@ def blocks(name):
     return re.findall(r"```(\w+)\n(.*?)```", page(name), re.DOTALL)
 
 
-@pytest.mark.parametrize("name", ["docs/configuration.md", "docs/magnets.md", "README.md"])
+@pytest.mark.parametrize(
+    "name", ["docs/configuration.md", "docs/magnets.md", "docs/modes.md", "README.md"]
+)
 def test_the_cases_of_the_manual_are_valid(name):
     cases = [yaml.safe_load(code) for language, code in blocks(name) if language == "yaml"]
     assert cases

@@ -8,11 +8,10 @@ import nbformat
 import numpy as np
 import pandas as pd
 import pytest
+from helpers import run_without_snakemake
 
 import llgpipe
 from docs import examples
-from llgpipe.pipeline.jobs import Jobs
-from llgpipe.pipeline.plan import make_plan
 
 GALLERY, TUTORIAL = (
     (examples.DOCS / name).read_text("utf-8") for name in ("gallery.md", "tutorial.md")
@@ -118,14 +117,16 @@ def test_the_ring_is_an_onion(runs):
     assert (m[:, 1] * corners.prod(axis=1) < -0.5).all()
 
 
+def test_a_uniform_drive_misses_the_odd_modes_of_the_ellipse(runs):
+    assert drawn(example("mode"), {'"100 nm", "50 nm"': '"40 nm", "10 nm"'} | {"5 nm": "1 nm"})
+    assert (runs[0].modes.weight_y > 1e-5).tolist() == [True, False, True, False]
+
+
 def test_the_larger_disk_prefers_the_vortex(monkeypatch):
     def without_snakemake(*command):
-        plan = make_plan([Path(command[-1])])
-        plan.write()
-        for name, case in plan.runs.items():
-            llgpipe.run(case, plan.folder / "runs" / name)
-        Jobs(plan.folder).gather_table("disk")
-        Jobs(plan.folder).draw_figure("disk-energies")
+        jobs = run_without_snakemake(command[-1])
+        jobs.gather_table("disk")
+        jobs.draw_figure("disk-energies")
 
     monkeypatch.setattr(examples, "call", without_snakemake)
     smaller = {

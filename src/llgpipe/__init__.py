@@ -12,6 +12,7 @@ if TYPE_CHECKING:
     from llgpipe.api import run, simulate
     from llgpipe.case.schema import Case
     from llgpipe.fields.field import Field
+    from llgpipe.fields.mode import Mode
     from llgpipe.loading.cases import load_case
     from llgpipe.records import Record, Snapshot, State
     from llgpipe.storage.results import Run, load_run
@@ -20,6 +21,7 @@ __all__ = [
     "Case",
     "Field",
     "InputError",
+    "Mode",
     "Record",
     "Run",
     "RunError",
@@ -36,6 +38,7 @@ _HOMES = {
     "Case": "case.schema",
     "Field": "fields.field",
     "load_case": "loading.cases",
+    "Mode": "fields.mode",
     "Record": "records",
     "Snapshot": "records",
     "State": "records",

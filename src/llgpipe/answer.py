@@ -9,7 +9,8 @@ from llgpipe.analysis.units import Unit, unit_for
 
 def answer(summary: Mapping[str, Any], is_si: bool) -> dict[str, str]:
     """Texts by their names. A value has its error beside it if the run was verified."""
-    errors = summary.get("errors") or {}
+    errors = dict(summary.get("errors") or {})
+    errors.setdefault("frequencies", summary.get("frequency_errors"))
     means = [f"m{axis}_final" for axis in "xyz"]
     parts = (_with_error(summary[key], errors.get(key)) or f"{summary[key]:z.4f}" for key in means)
     lines = {"final ⟨m⟩": f"({', '.join(parts)})".replace("-", "−")}
@@ -17,6 +18,7 @@ def answer(summary: Mapping[str, Any], is_si: bool) -> dict[str, str]:
         ("energy_final", "final energy", "J"),
         ("switching_fields", "switching fields, along the sweep", "T"),
         ("coercive_field", "coercive field", "T"),
+        ("frequencies", "frequencies", "Hz"),
     ):
         if values := _listed(summary.get(key)):
             shown = unit_for(unit, values) if is_si else Unit()

@@ -22,6 +22,8 @@ _FIRST_TORQUE = 1.0
 # While walls and vortices move, the torque stays high and tells nothing of the end. A relaxation
 # then counts as half done after this many steps, which an ordinary one takes in all, and stays so.
 _USUAL_STEPS = 20
+# The share of a stage that goes on from its relaxation to modes.
+_FIRST_RELAXATION = 0.15
 
 
 class Progress:
@@ -92,6 +94,8 @@ class Progress:
             return f"field {row + 1} of {len(fields)}, B = {vector}"
         if not descending:
             return "relaxed" if self._rows else "relaxing"
+        if descending.task:
+            return descending.task
         torque = unit_for("T", [descending.torque]).text(descending.torque, 2)
         return f"relaxing, step {descending.steps}, torque {torque}"
 
@@ -102,7 +106,12 @@ class Progress:
             return round((self._t - start) / (end - start), 9)
         if (fields := self._fields[self._stage]) is not None:
             return self._rows / len(fields)
-        return _share_of_relaxation(self._descending) if self._descending else self._rows
+        if not self._descending:
+            return self._rows
+        first = 1 if stages[self._stage].relax else _FIRST_RELAXATION
+        if self._descending.task:
+            return first + (1 - first) * self._descending.share
+        return first * _share_of_relaxation(self._descending)
 
     def _advance(self) -> None:
         before, after = self._sums[self._stage : self._stage + 2]

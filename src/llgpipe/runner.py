@@ -39,6 +39,7 @@ from llgpipe.storage.folder import (
 )
 from llgpipe.storage.history import SAMPLE_COLUMNS, History, header
 from llgpipe.storage.lock import locked
+from llgpipe.storage.modes import modes_summary, write_modes
 from llgpipe.storage.signals import deferred_signals
 from llgpipe.storage.summary import summarize
 from llgpipe.worker import Stopped, Worker
@@ -139,7 +140,8 @@ class _Run:
             final = self._simulate(interval, progress)
         write_text(self.folder / HISTORY, final.history)
         warnings = [with_origins(warning, self.case) for warning in final.warnings()]
-        numbers = summarize(final.history) | final.sweep_results() | {"warnings": warnings}
+        numbers = summarize(final.history) | final.sweep_results()
+        numbers |= modes_summary(self.folder, self.case) | {"warnings": warnings}
         case = self.case.model_dump(mode="json")
         write_json(self.folder / SUMMARY, {**numbers, **final.cost, "case": case})
 
@@ -242,6 +244,8 @@ class _Run:
             new = simulation.snapshots[written:]
             for number, snapshot in enumerate(new, len(self.snapshots)):
                 snapshots.write_snapshot(self.folder, number, snapshot, is_si)
+            if state and (finding := simulation.stage.finding):
+                write_modes(self.folder, simulation.stage.number, finding)
             written = 0 if state else len(simulation.snapshots)
             yield state, [snapshots.entry_of(snapshot) for snapshot in new]
 

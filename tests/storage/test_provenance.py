@@ -11,5 +11,5 @@ def test_the_solver_revision_covers_all_that_the_solver_imports():
     imported = set(re.findall(r"(?:from|import) llgpipe(?:\.| import )(\w+)", source))
     # These can stop a run, are hashed beside the packages, or read a stored state that the case
     # holds the digest of.
-    assert imported - set(SOLVER_PACKAGES) == {"errors", "limits", "records", "storage"}
+    assert imported - set(SOLVER_PACKAGES) == {"errors", "findings", "limits", "records", "storage"}
     assert set(re.findall(r"llgpipe\.storage\.(\w+)", source)) == {"final"}

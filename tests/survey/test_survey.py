@@ -10,6 +10,8 @@ from survey import bars, cli, examine, references
 from survey.case import Body, Case, Material, Pulse, Region, Relax, Run, Sweep, ZhangLi
 from survey.expectation import expect
 from survey.judge import judge
+from survey.modes import judge_modes
+from survey.reference.constants import GAMMA
 from survey.trial import attempt
 
 NM = 1e-9
@@ -96,3 +98,9 @@ def test_a_reference_is_computed_once(monkeypatch):
     first = references.reference(WALL)
     monkeypatch.delattr(references, "solve")
     assert references.reference(replace(WALL, description="renamed")) == first
+
+
+def test_modes_are_judged_against_finite_differences(monkeypatch):
+    assert judge_modes(SWEEP, count=2).outcome == "right"
+    monkeypatch.setattr("survey.resonance.GAMMA", 1.03 * GAMMA)
+    assert judge_modes(SWEEP, count=2).outcome == "silently wrong"

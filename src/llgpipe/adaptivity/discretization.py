@@ -37,7 +37,8 @@ class Discretization:
         self.space, self._witnesses, self.unit_norm = space, witnesses, space.volume**0.5
         self.at_lattice, self.strictness = at_lattice, strictness
         # The pull of the stray field's grids falls with that of the mesh.
-        self.field = EffectiveField(space, model, stray_accuracy / min(strictness**1.5, _STRICTEST))
+        self.stray_accuracy = stray_accuracy / min(strictness**1.5, _STRICTEST)
+        self.field = EffectiveField(space, model, self.stray_accuracy)
         effort = _EFFORTS.get(case.time.order, CAREFUL)
         if not case.space.adapts:
             effort = effort._replace(steps=case.uniform_steps or 1)
@@ -52,6 +53,17 @@ class Discretization:
         """For a relaxation in this uniform field."""
         other = copy.copy(self)
         other.field = self.field.in_field(b)
+        return other
+
+    def with_stray_accuracy(self, accuracy: float) -> Self:
+        """For a relaxation whose stray field has this accuracy, or that of its strictness."""
+        if self.strictness > 1:
+            accuracy = min(accuracy, self.stray_accuracy)
+        if accuracy == self.stray_accuracy:
+            return self
+        other = copy.copy(self)
+        other.field = EffectiveField(self.space, self.field.model, accuracy)
+        other.stray_accuracy = accuracy
         return other
 
     def admissible(self, m: np.ndarray) -> np.ndarray:

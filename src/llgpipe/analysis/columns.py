@@ -1,5 +1,6 @@
 """The columns of tables and histories: which exist, and what they are called in print."""
 
+from llgpipe.analysis.found import of_mode
 from llgpipe.analysis.text import Tex
 
 SUMMARY = (
@@ -101,6 +102,7 @@ _NAMES = {
     **{f"B{c}": (f"$B_{c}$", "") for c in "xyz"},
     **{c: (f"${c}$", "") for c in "tsxyz"},
 }
+_LINEWIDTH = r"\Delta f"
 
 
 def label(column: str) -> str:
@@ -123,6 +125,8 @@ def component(column: str) -> str:
 def _name(column: str, length: int) -> str:
     if column in _NAMES:
         return Tex(_NAMES[column][length] or _NAMES[column][0])
+    if found := of_mode(column):
+        return Tex(rf"${'f' if found[0] == 'frequency' else _LINEWIDTH}_{{{found[1]}}}$")
     if (base := column.removesuffix("_final")) in _NAMES:
         return Tex(f"final {_name(base, length)}")
     return ""

@@ -40,6 +40,8 @@ class PlannedStudy:
     """How many digits of a result are printed."""
     verified: bool = False
     """Whether any of its cases has `verify`."""
+    found: list[str] = field(default_factory=list)
+    """The columns that its `modes` stages add."""
 
     @property
     def runs(self) -> list[str]:

@@ -12,6 +12,7 @@ import pandas as pd
 
 from llgpipe.analysis import columns
 from llgpipe.analysis.distances import distances
+from llgpipe.analysis.found import found_values
 from llgpipe.analysis.planned import PlannedStudy
 from llgpipe.analysis.text import joined
 from llgpipe.analysis.units import Unit, section_text, si_unit, unit_for
@@ -70,6 +71,8 @@ class StudyResults:
             if column in table:
                 bars = [summary.get("errors", {}).get(column) for summary in summaries]
                 table[f"{column}_error"] = pd.Series(bars, dtype=float)
+        found = pd.DataFrame(map(found_values, summaries), table.index, planned.found, float)
+        table = pd.concat([table, found], axis=1)
         varied = _varied_resolutions(table, keys)
         table["energy_difference"] = _energy_gaps(table, keys, varied[-1]) if varied else np.nan
         gaps, finest = np.full((len(table), 2), np.nan), set()

@@ -8,6 +8,7 @@ from dataclasses import dataclass
 from typing import Any
 
 from llgpipe.analysis.columns import ENERGIES
+from llgpipe.analysis.found import of_mode
 from llgpipe.analysis.text import joined, number_text
 from llgpipe.case.keyunits import unit_of_key
 
@@ -26,7 +27,8 @@ _PREFIXES = dict(zip(range(-21, 13, 3), [*"zafpnµm", "", *"kMGT"], strict=True)
 def si_unit(column: str, parameters: Mapping[str, str] | None = None) -> str:
     """Empty for a pure number. `parameters` has the units of the swept ones."""
     if "." not in column:
-        return _BY_COLUMN.get(column.removesuffix("_error").removesuffix("_final"), "")
+        name = column.removesuffix("_error").removesuffix("_final")
+        return "Hz" if of_mode(name) else _BY_COLUMN.get(name, "")
     return unit_of_key(column) or (parameters or {}).get(column, "")
 
 

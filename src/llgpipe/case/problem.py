@@ -13,7 +13,7 @@ from llgpipe.case.domain import Domain
 from llgpipe.case.material import Material, Region
 from llgpipe.case.quantities import Formula, In, Vector
 from llgpipe.case.section import Positive, Section, to_list
-from llgpipe.case.stages import Stage
+from llgpipe.case.stages import KINDS, Stage
 from llgpipe.case.starts import Initial, Texture
 from llgpipe.errors import InputError, located, unknown
 from llgpipe.formulas.parser import check_parameter_name, parse_condition, parse_formula
@@ -117,7 +117,7 @@ class Problem(Section):
                 raise InputError(f"does not go with material; give {instead}", key)
         if not 1 <= len(self.stages) <= limits.STAGES:
             raise InputError(
-                f"is required: a list of 1 to {limits.STAGES:,} of relax, run and hysteresis",
+                f"is required: a list of 1 to {limits.STAGES:,} of {KINDS}",
                 "stages",
             )
         undamped = any(stage.run and not stage.run.material.alpha for stage in self.stages)

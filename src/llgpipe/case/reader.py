@@ -95,13 +95,15 @@ class Reader:
 
     def constants(self, number: int) -> dict[str, Any]:
         """Each constant within the magnet, in the stage of this number."""
-        stage, constants = self.problem.stages[number], self.material()
+        stage = self.problem.stages[number]
+        # Any damping serves a relaxation, but modes have none unless it is given.
+        constants = self.material({"alpha": sympy.S.Zero} if stage.modes else {})
         own = self.read(stage.settings.material, f"stages[{number}].{stage.kind}.material", True)
         return constants | {"Ms": without_vacuum(constants["Ms"])} | _given(own)
 
-    def material(self) -> dict[str, Any]:
+    def material(self, defaults: dict[str, Any] | None = None) -> dict[str, Any]:
         """Each constant over the whole domain, its vacuum included."""
-        constants = _given(self.read(DEFAULTS, "material"))
+        constants = _given(self.read(DEFAULTS, "material")) | (defaults or {})
         constants |= _given(self.read(self.problem.material, "material", True))
         for name, region in self.problem.regions.items():
             inside = self.region(name)

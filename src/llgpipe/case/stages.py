@@ -18,6 +18,7 @@ _Speed = Annotated[str, In("m/s")]
 _Current = Annotated[str, In("A/m²")]
 _Flux = Annotated[float, In("T")]
 _Strength = Annotated[float, In("A/m")]
+KINDS = "relax, run, hysteresis and modes"
 _WORDS = ("all", "jumps")
 # As shares of a sweep: how far a field may lie beside it, which allows for three digits of an
 # oblique one, and how close two fields on it count as one.
@@ -48,6 +49,15 @@ class Descent(Section):
 
 class Relax(Descent, _Applied):
     """Descend to a local minimum of the energy. This takes no time."""
+
+
+class Modes(Relax):
+    """Relax, and find the eigenmodes of that state. This takes no time."""
+
+    count: Annotated[int, Field(ge=1, le=limits.MODES), BeforeValidator(to_integer)] = 10
+    """How many modes."""
+    near: Annotated[float, Field(gt=0), In("Hz")] | None = None
+    """Take the modes nearest to this frequency, in Hz, in place of the lowest."""
 
 
 class ZhangLi(Section):
@@ -205,7 +215,7 @@ class Hysteresis(Descent, Overriding):
 
 
 class Stage(Section):
-    """One of its three keys."""
+    """One of its keys."""
 
     relax: Relax | None = None
     """Descend to a local minimum of the energy."""
@@ -213,15 +223,20 @@ class Stage(Section):
     """Follow the motion for some time."""
     hysteresis: Hysteresis | None = None
     """Relax in each of a row of fields."""
+    modes: Modes | None = None
+    """Relax, and find the eigenmodes."""
 
     @classmethod
     def _expand(cls, data: Any) -> Any:
-        return {"relax": {}} if data in ("relax", {"relax": None}) else data
+        for kind in ("relax", "modes"):
+            if data in (kind, {kind: None}):
+                return {kind: {}}
+        return data
 
     @model_validator(mode="after")
     def _check(self) -> Self:
         if sum(value is not None for _, value in self) != 1:
-            raise InputError("give one of relax, run and hysteresis; each begins with its own dash")
+            raise InputError(f"give one of {KINDS}; each begins with its own dash")
         return self
 
     @property
@@ -231,6 +246,11 @@ class Stage(Section):
     @property
     def settings(self) -> Relax | Run | Hysteresis:
         return getattr(self, self.kind)
+
+    @property
+    def descent(self) -> Descent | None:
+        """The settings of a stage that takes no time."""
+        return self.settings if isinstance(self.settings, Descent) else None
 
     @property
     def duration(self) -> float:

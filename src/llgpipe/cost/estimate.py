@@ -31,6 +31,8 @@ _STEPS_PER_PERIOD = 30
 _LEAST_STEPS = 10
 # The DMI disk takes 4.5 s, as long as 100 solves on its last mesh.
 _SOLVES_TO_RELAX = 100
+# The fifteen modes of the FMR problem take 500 products with the Hessian, or 50 solves.
+_SOLVES_PER_MODE = 4
 # Each field of a hysteresis starts close to its minimum; 37 were counted.
 _SOLVES_PER_FIELD = 40
 # Bounds on tolerances and on sizes in material lengths, which keep their powers finite.
@@ -142,6 +144,9 @@ def _steps_of_stage(case: Case, number: int) -> Count:
     if stage.hysteresis:
         fields = len(stage.hysteresis.fields())
         return Count(_SOLVES_PER_FIELD * fields, f"relaxing in {fields:,} fields")
+    if stage.modes:
+        solves = _SOLVES_TO_RELAX + _SOLVES_PER_MODE * stage.modes.count
+        return Count(solves, f"finding {stage.modes.count} modes")
     if not stage.run:
         return Count(_SOLVES_TO_RELAX, "a relaxation")
     scales = stage_scales(case.problem)[number]

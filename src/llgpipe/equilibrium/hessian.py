@@ -7,12 +7,14 @@ where F is the force, F′ its linearization and λ the multiplier of |m| = 1.
 
 import functools
 import math
+from collections.abc import Callable
 
 import numpy as np
 
 from llgpipe.adaptivity.discretization import Discretization
 from llgpipe.fem import quadrature
 from llgpipe.fem.mass import roughly_solve_mass, solve_mass
+from llgpipe.fem.space import Space
 from llgpipe.linalg.truncated import largest
 from llgpipe.physics.coefficients import node_means
 from llgpipe.physics.linearization import Linearization
@@ -54,16 +56,18 @@ class Expansion:
             self.across(force) / node_means(self.space, self.discretization.field.moment)
         )
 
-    def hessian(self, u: Array) -> Array:
+    def hessian(
+        self, u: Array, mass_solver: Callable[[Space, Array], Array] = roughly_solve_mass
+    ) -> Array:
         """The Hessian times a turn u."""
-        space, directions = self.space, self._directions
+        space, directions = self.space, self.directions
         if self.discretization.at_lattice:
             return self.across(self._product(u) + space.diagonals[0] * self.multiplier * u)
         # Between the nodes, u has a part along m, which the constraint takes out. That is slight,
         # but costs much exchange energy across a thin cell.
-        along = roughly_solve_mass(space, quadrature.multiply(space, directions[None], u))
+        along = mass_solver(space, quadrature.multiply(space, directions[None], u))
         image = self._product(u - along * self.normal)
-        along = roughly_solve_mass(space, np.einsum("cn,cn->n", self.normal, image)[None])
+        along = mass_solver(space, np.einsum("cn,cn->n", self.normal, image)[None])
         return self.across(image - quadrature.multiply(space, directions[:, None], along))
 
     def _product(self, u: Array) -> Array:
@@ -74,7 +78,7 @@ class Expansion:
 
     def least_local_curvature(self) -> Array:
         """On each cell, that of a turn at one point if exchange and stray field did not answer."""
-        local, m = self._local_hessian, self._directions
+        local, m = self._local_hessian, self.directions
         if len(local) == 1:
             return local[0, 0].min(axis=0)
         image = np.einsum("ijqe,jqe->iqe", local, m)
@@ -89,7 +93,7 @@ class Expansion:
         return Linearization(self.discretization.field, self.m)
 
     @functools.cached_property
-    def _directions(self) -> Array:
+    def directions(self) -> Array:
         """Those of m at the quadrature points."""
         m = quadrature.values(self.space, self.m, slice(None))
         return m / np.linalg.norm(m, axis=0)
@@ -103,7 +107,7 @@ class Expansion:
             return self.across(load), (self.normal * load).sum(axis=0)[None] / space.diagonals[0]
         rounding = _ROUNDING * np.linalg.norm(load)
         for _ in range(_MAX_ROUNDS):
-            rest = load - quadrature.multiply(space, self._directions[:, None], multiplier)
+            rest = load - quadrature.multiply(space, self.directions[:, None], multiplier)
             along = np.einsum("cn,cn->n", self.normal, rest)
             force = rest - along * self.normal
             if not np.linalg.norm(along) > _NORMAL_REST * np.linalg.norm(force) + rounding:

@@ -12,6 +12,7 @@ from llgpipe.equilibrium.hessian import Expansion
 from llgpipe.equilibrium.meshing import Setting
 from llgpipe.equilibrium.relaxation import Relaxation
 from llgpipe.equilibrium.state import DescentState
+from llgpipe.findings import Finding
 from llgpipe.stepping.past import Past
 
 # Each part begins with new factors and a new estimate, which cost about one step.
@@ -25,6 +26,10 @@ class Descending(NamedTuple):
     dofs: int
     torque: float
     limit: float
+    task: str = ""
+    """What a stage does after its relaxation."""
+    share: float = 0
+    """Of that task."""
 
 
 WATCHER: ContextVar[Callable[[Descending], None] | None] = ContextVar("watcher", default=None)
@@ -33,6 +38,9 @@ WATCHER: ContextVar[Callable[[Descending], None] | None] = ContextVar("watcher",
 
 class Equilibria:
     """The one relaxation of a `relax` stage. A sweep has more."""
+
+    finding: Finding | None = None
+    """What the stage has found, once it has ended."""
 
     def __init__(self, setting: Setting) -> None:
         self.setting = setting

@@ -1,6 +1,7 @@
 """What relaxations remember. A checkpoint keeps it."""
 
 import dataclasses
+from typing import Any
 
 import numpy as np
 
@@ -42,6 +43,9 @@ class DescentState:
     last_mean: float | None = None
     """That of m along the sweep, in the last equilibrium."""
 
+    search: dict[str, Any] = dataclasses.field(default_factory=dict)
+    """Of a stage that goes through levels of meshes. It is replaced, and never changed."""
+
     # Of the whole run.
     switching_fields: list[float] = dataclasses.field(default_factory=list)
     coercive_field: float | None = None
@@ -56,7 +60,7 @@ class DescentState:
 
     def begin_stage(self) -> None:
         self.stride = self.lost_at = self.last_mean = None
-        self.fields, self.strictness = {}, 1
+        self.fields, self.search, self.strictness = {}, {}, 1
 
     def rotate(self, angle: float) -> None:
         self.rotation_since_estimate += angle

@@ -13,7 +13,7 @@ _PATTERNS = {
         *(f"{name}/**/*.py" for name in (*provenance.SOLVER_PACKAGES, "cost", "storage")),
         "verification/*.py",
         *(f"{name}.py" for name in ("answer", "display", "progress", "records", "runner")),
-        "worker.py",
+        *("findings.py", "worker.py"),
         *(f"pipeline/{name}.py" for name in ("continuation", "plan", "relay", "simulation")),
     ),
     "analysis": ("analysis/**/*.py", "plots/**/*.py", "pipeline/jobs.py"),

@@ -105,6 +105,7 @@ class Jobs:
         }
 
     def _figure(self, stem: str, loaded: dict[str, StudyResults]) -> "Figure":
+        from llgpipe.plots import modes
         from llgpipe.plots.overlays import overlay
         from llgpipe.plots.paper import paper_figure
         from llgpipe.plots.studies import snapshot_figure, study_figure
@@ -119,6 +120,13 @@ class Jobs:
         elif choice.overlay:
             check = self.plan.studies[choice.study].checks[choice.overlay]
             figure = overlay(choice.overlay, check, studies[0])
+        elif choice.finding:
+            drawers = {
+                "spectrum": modes.spectrum_figure,
+                "modes": modes.shapes_figure,
+                "frequencies": modes.frequencies_figure,
+            }
+            figure = drawers[choice.finding](studies[0])
         else:
             figure = snapshot_figure(studies[0])
         return replace(figure, caption=figure.caption + _gap(studies))

@@ -11,6 +11,7 @@ from llgpipe import limits
 from llgpipe.analysis.available import deserved_digits, is_si
 from llgpipe.analysis.distances import families
 from llgpipe.analysis.expect.planning import plan_check
+from llgpipe.analysis.found import found_columns
 from llgpipe.analysis.planned import PlannedStudy
 from llgpipe.case import macromesh
 from llgpipe.case.problem import Problem
@@ -200,6 +201,7 @@ def _expand(configuration: Configuration, folder: Path) -> Plan:
             parameter_units(study.sweep),
             deserved_digits(sweeps[name]),
             any(point.case.verify for point in sweeps[name]),
+            found_columns(point.case for point in sweeps[name]),
         )
     for example, name in paper.studies().items() if paper else ():
         with located(f"paper.{example}"):

@@ -74,7 +74,7 @@ class Picture:
     arrows: np.ndarray
     """Rows (x, y, u, v) in the units of the axes."""
     bar: str = ""
-    """What the colours show from −1 to 1."""
+    """What the colours show from −1 to 1, or on the wheel if that is not m."""
     has_wheel: bool = False
     """Whether they show the direction instead."""
 
@@ -107,6 +107,13 @@ def in_rows(plots: list[Plot]) -> list[list[Panel]]:
     is_wide = any(text_cm(label) > 6 for legend in legends for label in legend)
     count = 1 if is_wide and len(legends) > 1 else 2
     return [list(plots[i : i + count]) for i in range(0, len(plots), count)]
+
+
+def in_even_rows(pictures: list[Panel], bounds: np.ndarray) -> list[list[Panel]]:
+    """Up to three abreast, or two if the magnet is long. None is left to fill a row alone."""
+    width, height = np.ptp(bounds[:2], axis=1)
+    count = -(-len(pictures) // (2 if width > 2 * height else 3))
+    return [[pictures[i] for i in row] for row in np.array_split(range(len(pictures)), count)]
 
 
 def text_cm(text: str) -> float:

@@ -84,7 +84,7 @@ def _draw_frame(canvas: matplotlib.figure.Figure, page: Page, frame: Frame) -> N
     axes.xaxis.set_label_coords(0.5, -0.62 / frame.height)
     axes.yaxis.set_label_coords(-(frame.y.label_cm + 0.38) / frame.width, 0.5)
     if frame.has_key and isinstance(panel, Picture) and panel.has_wheel:
-        draw_wheel(axes)
+        draw_wheel(axes, panel.bar)
     elif frame.has_key and isinstance(panel, Picture):
         bar = add_axes(frame.left + frame.width + BAR_GAP_CM, BAR_CM)
         colors = ScalarMappable(Normalize(-1, 1), COLORMAP)
@@ -126,6 +126,18 @@ def draw_alone(axes: Axes, plot: Plot) -> None:
     axes.autoscale_view()
     if any(curve.label for curve in plot.curves):
         axes.legend()
+
+
+def draw_picture_alone(axes: Axes | None, picture: Picture) -> Axes:
+    """A picture with a wheel, on a user's axes or on new ones."""
+    left, right, bottom, top = picture.extent
+    aspect = (top - bottom) / (right - left)
+    axes = axes or new_axes(float(np.clip(4.4 * aspect + 0.9, 1.8, 4.4)))
+    _draw_picture(axes, picture)
+    draw_wheel(axes, picture.bar)
+    axes.set(xlabel=to_matplotlib(picture.xlabel), ylabel=to_matplotlib(picture.ylabel))
+    axes.set_aspect(float(np.clip(aspect, 1 / 20, 20) / aspect))
+    return axes
 
 
 def _draw_plot(axes: Axes, plot: Plot) -> None:
@@ -205,7 +217,7 @@ def draw_arrows(axes: Axes, arrows: np.ndarray) -> None:
         axes.quiver(*arrows.T, angles="xy", scale_units="xy", scale=1, units="inches", width=0.008)
 
 
-def draw_wheel(axes: Axes) -> None:
+def draw_wheel(axes: Axes, label: str = "") -> None:
     """The key to the colours of directions, to the right of the axes."""
     key, points_per_cm = wheel_key(), 72 / 2.54
     ring = OffsetImage(key, zoom=WHEEL_CM * points_per_cm / len(key))
@@ -214,12 +226,12 @@ def draw_wheel(axes: Axes) -> None:
     box = AnnotationBbox(ring, (1, 0.5), centre, boxcoords="offset points", frameon=False, **place)
     axes.add_artist(box)
     axes.annotate(
-        "$m$",
+        label or "$m$",
         (1, 0.5),
         centre,
         textcoords="offset points",
         ha="center",
         va="center",
-        fontsize=8,
+        fontsize=6 if label else 8,
         **place,
     )

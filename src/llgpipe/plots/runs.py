@@ -17,12 +17,23 @@ from llgpipe.storage.results import Run
 
 
 def has_curves(run: Run) -> bool:
-    """Whether it has moved in time or swept a field. Else it has only relaxed."""
+    """Whether it has done more than relax."""
+    return _has_moved(run) or run.modes is not None
+
+
+def _has_moved(run: Run) -> bool:
+    """Whether it has moved in time or swept a field."""
     return bool(run.history["t"].iloc[-1] > 0 or len(traces.loop(run)) > 1)
 
 
 def draw_run(axes: Axes | None, run: Run, names: Sequence[str], x: str | None) -> Axes:
     """These columns against `t` or `B`. By default a sweep's loop, and else ⟨m⟩ in time."""
+    if not (names or x or _has_moved(run)):
+        from llgpipe.plots.modes import spectrum_plot
+
+        axes = axes or new_axes(3.4)
+        draw_alone(axes, spectrum_plot(run))
+        return axes
     has_loop, has_time = len(traces.loop(run)) > 0, run.history["t"].iloc[-1] > 0
     x = x or ("B" if has_loop else "t")
     if x not in ("t", "B"):

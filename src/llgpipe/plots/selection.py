@@ -16,12 +16,14 @@ _LOOP = Figure(name="loop", x="B_parallel", y=("m_parallel",))
 
 @dataclass(frozen=True)
 class Choice:
-    """A plot, an overlay, or with neither the snapshots of the study's last run."""
+    """A plot, an overlay, a finding, or else the snapshots of the study's last run."""
 
     study: str
     figure: Figure | None = None
     overlay: str | None = None
     """The name of an entry of `expect`."""
+    finding: str | None = None
+    """What it shows of a `modes` stage: the `spectrum`, the `modes` or their `frequencies`."""
 
     @property
     def studies(self) -> list[str]:
@@ -51,7 +53,15 @@ def choose_figures(name: str, study: Study, sweeps: Mapping[str, list[Point]]) -
         chosen[stem] = Choice(name, figure)
     if study.figures is None and points[-1].case.has_snapshots:
         chosen[file_stem(f"{name}-snapshots")] = Choice(name)
+    for finding in _findings(points) if study.figures != () else ():
+        chosen.setdefault(file_stem(f"{name}-{finding}"), Choice(name, finding=finding))
     return chosen
+
+
+def _findings(points: list[Point]) -> list[str]:
+    if "modes" not in stage_kinds(points):
+        return []
+    return ["spectrum", "modes", *["frequencies"] * (len(points) > 1)]
 
 
 def choose_overlays(

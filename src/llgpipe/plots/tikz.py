@@ -51,7 +51,7 @@ def write_tikz(page: Page, path: Path, caption: str = "") -> None:
             if frame.has_key and isinstance(frame.panel, Picture) and frame.panel.has_wheel:
                 image = f"graphics/{path.stem}-wheel.png"
                 _write_image(path.parent / image, wheel_key())
-                parts.append(_wheel(frame, image))
+                parts.append(_wheel(frame, image, frame.panel.bar))
     head = [f"% {to_tex(caption)}", f"% Needs in the preamble: {PREAMBLE}"]
     if any("Stealth" in part for part in parts):
         head.append(r"\usetikzlibrary{arrows.meta}%")
@@ -161,10 +161,11 @@ def _table(rows: np.ndarray, style: str, header: str = "") -> str:
     return table.getvalue()
 
 
-def _wheel(frame: Frame, image: str) -> str:
+def _wheel(frame: Frame, image: str, name: str) -> str:
+    label = f"\\tiny {name}" if name else "$m$"
     x, y = frame.left + frame.width + BAR_GAP_CM + WHEEL_CM / 2, -frame.top - frame.height / 2
     ring = f"\\includegraphics[width={WHEEL_CM}cm]{{{image}}}"
-    return f"\\path ({x:.2f}cm,{y:.2f}cm) node[inner sep=0pt] {{{ring}}} node {{$m$}};"
+    return f"\\path ({x:.2f}cm,{y:.2f}cm) node[inner sep=0pt] {{{ring}}} node {{{label}}};"
 
 
 def _picture(frame: Frame, picture: Picture, image: str) -> tuple[list[str], str]:
@@ -173,7 +174,7 @@ def _picture(frame: Frame, picture: Picture, image: str) -> tuple[list[str], str
     limits = "xmin={:.8g}, xmax={:.8g}, ymin={:.8g}, ymax={:.8g}".format(*extent)
     options = [f"axis on top, title={{{to_tex(picture.title)}}}, title style={{yshift=-2mm}}"]
     lines = [f"\\addplot graphics [{limits}] {{{image}}};"]
-    if frame.has_key and picture.bar:
+    if frame.has_key and not picture.has_wheel:
         stops = " ".join(f"rgb255=({r},{g},{b})" for r, g, b in color_stops())
         options += [
             f"colormap={{m}}{{{stops}}}",

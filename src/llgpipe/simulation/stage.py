@@ -11,11 +11,12 @@ from llgpipe.adaptivity.discretization import Discretization
 from llgpipe.adaptivity.features import witnesses_in
 from llgpipe.adaptivity.probe import Probe
 from llgpipe.case.schema import Case
-from llgpipe.case.stages import Descent
+from llgpipe.case.stages import Descent, Modes
 from llgpipe.equilibrium.meshing import Setting
 from llgpipe.equilibrium.stage import Equilibria
 from llgpipe.equilibrium.sweep import Sweep
 from llgpipe.fem.space import Space
+from llgpipe.findings import Finding
 from llgpipe.formulas.features import Searchable, Witnesses
 from llgpipe.motion.checked import CheckedStepper
 from llgpipe.motion.fresh import FreshLoop
@@ -51,7 +52,7 @@ class ActiveStage:
         stage = case.problem.stages[number] if case.problem.stages else None
         self.start, self.end = case.problem.stage_starts[number : number + 2]
         self.duration = stage.duration if stage else self.end
-        self.descent: Descent | None = (stage.relax or stage.hysteresis) if stage else None
+        self.descent: Descent | None = stage.descent if stage else None
         self.fields = stage.hysteresis.fields() if stage and stage.hysteresis else None
         self.witnesses, self.is_checked = Witnesses.none(macro.mesh.dimension), False
         if case.time.controller == "checked":
@@ -114,7 +115,26 @@ class ActiveStage:
     def equilibria(self) -> Equilibria:
         assert self.descent
         setting = Setting(self.descent, self.adapter, self.resolving, self.warn)
+        if isinstance(self.descent, Modes):
+            # Late, as other runs should not pay for importing SciPy's solvers.
+            from llgpipe.modes.stage import ModeSearch
+
+            return ModeSearch(setting, self.descent, self.is_curved)
         return Equilibria(setting) if self.fields is None else Sweep(setting, self.fields)
+
+    @property
+    def finding(self) -> Finding | None:
+        """What it has found beside its rows, once it has ended."""
+        return self.equilibria.finding if self.descent else None
+
+    @property
+    def is_curved(self) -> bool:
+        """Whether the mesh may stand for a curved edge or interface by a polygon."""
+        problem, domain = self.case.problem, self.case.problem.domain
+        has_interface = any(region.where for region in problem.regions.values())
+        return bool(
+            domain.disk or domain.ellipse or domain.cylinder or domain.where or has_interface
+        )
 
     @property
     def follows_drive(self) -> bool:

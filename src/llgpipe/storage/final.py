@@ -2,6 +2,7 @@
 
 import zipfile
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
@@ -14,17 +15,22 @@ FINAL = "final.npz"
 
 
 def write_final(folder: Path, t: float, m: Piecewise) -> None:
-    with replacing(folder / FINAL) as scratch, scratch.open("wb") as file:
+    write_function(folder / FINAL, m, t=t)
+
+
+def write_function(path: Path, m: Piecewise, **more: Any) -> None:
+    """With `more` arrays beside it."""
+    with replacing(path) as scratch, scratch.open("wb") as file:
         np.savez(
             file,
             format_version=FORMAT_VERSION,
-            t=t,
             points=m.mesh.points,
             cells=m.mesh.cells.astype(np.uint32),
             degree=m.degree,
             reference_nodes=m.reference_nodes,
             nodes=m.nodes.astype(np.uint32),
             values=m.values,
+            **more,
         )
 
 
@@ -39,12 +45,18 @@ def read_timed_final(folder: Path) -> tuple[float, Piecewise] | None:
     path = folder / FINAL
     if not path.exists():
         return None
+    m, t = read_function(path, "t")
+    return float(t), m
+
+
+def read_function(path: Path, beside: str) -> tuple[Piecewise, np.ndarray]:
+    """With the array of that name."""
     try:
         with path.open("rb") as file, np.load(file, allow_pickle=False) as stored:
             check_version(int(stored["format_version"]), path)
             mesh = Mesh(stored["points"], stored["cells"].astype(np.int64))
             arrays = (stored[name] for name in ("reference_nodes", "nodes", "values"))
-            return float(stored["t"]), Piecewise(mesh, int(stored["degree"]), *arrays)
+            return Piecewise(mesh, int(stored["degree"]), *arrays), stored[beside]
     except InputError:
         raise
     except OSError as error:

@@ -22,6 +22,7 @@ SOLVER_PACKAGES = (
     "loading",
     "mesh",
     "meshfiles",
+    "modes",
     "motion",
     "physics",
     "simulation",
@@ -42,7 +43,12 @@ def source_digest(patterns: Iterable[str]) -> str:
 @functools.cache
 def solver_revision() -> str:
     return source_digest(
-        [*(f"{name}/**/*.py" for name in SOLVER_PACKAGES), "records.py", "storage/summary.py"]
+        [
+            *(f"{name}/**/*.py" for name in SOLVER_PACKAGES),
+            "records.py",
+            "findings.py",
+            "storage/summary.py",
+        ]
     )
 
 

@@ -15,11 +15,13 @@ from llgpipe.records import COLUMNS, Snapshot
 from llgpipe.storage import snapshots
 from llgpipe.storage.final import read_timed_final
 from llgpipe.storage.folder import HISTORY, SAMPLES, SUMMARY, read_summary, stored_case
+from llgpipe.storage.modes import MODES, SPECTRUM
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
     from llgpipe.fields.field import Field
+    from llgpipe.fields.mode import Mode
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -37,6 +39,22 @@ class Run:
         """The rows at equal times, if the case has `output.every`."""
         path = self.folder / SAMPLES
         return _table(path) if self.case.output.every and path.exists() else None
+
+    @property
+    def modes(self) -> pd.DataFrame | None:
+        """A row for each mode of each `modes` stage; None if there are none."""
+        return _table(self.folder / MODES) if (self.folder / MODES).exists() else None
+
+    @property
+    def spectrum(self) -> pd.DataFrame | None:
+        """The absorption of a uniform drive in each `modes` stage that has damping."""
+        return _table(self.folder / SPECTRUM) if (self.folder / SPECTRUM).exists() else None
+
+    def mode(self, number: int, stage: int | None = None) -> "Mode":
+        """A mode of this stage, by default of the last that has any."""
+        from llgpipe.fields.mode import Mode
+
+        return Mode(self, number, stage)
 
     @property
     def snapshots(self) -> pd.DataFrame:
@@ -73,7 +91,7 @@ class Run:
     def plot(self, *columns: str, x: str | None = None, ax: "Axes | None" = None) -> "Axes":
         """Draw columns of the history against `x`, which is "t" or "B", and return the axes.
 
-        By default that is the loop of a sweep, or else ⟨m⟩ in time. A mere relaxation shows m.
+        By default that is the loop of a sweep, ⟨m⟩ in time, or a spectrum; and else m.
         """
         from llgpipe.plots.runs import draw_run, has_curves
 

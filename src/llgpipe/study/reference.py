@@ -29,10 +29,10 @@ def json_schema() -> dict[str, Any]:
     definitions["Case"]["properties"]["problem"] = named
     definitions["Study"]["properties"]["case"] = {"$ref": "#/$defs/Case"}
     definitions["Configuration"]["properties"]["defaults"] |= {"$ref": "#/$defs/Case"}
-    for section in ("Region", "Relax", "Run", "Hysteresis"):
+    for section in ("Region", "Relax", "Run", "Hysteresis", "Modes"):
         definitions[section]["properties"] |= definitions["Material"]["properties"]
     definitions["Texture"] = {"anyOf": [{"enum": [*Texture.model_fields]}, definitions["Texture"]]}
-    definitions["Stage"] = {"anyOf": [{"const": "relax"}, definitions["Stage"]]}
+    definitions["Stage"] = {"anyOf": [{"enum": ["relax", "modes"]}, definitions["Stage"]]}
     for section, key in (
         ("Space", "cells"),
         ("Study", "exclude"),

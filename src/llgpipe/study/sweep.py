@@ -106,7 +106,7 @@ def _assign(data: Any, path: list[str], value: Any, defaults: dict[str, Any]) ->
         inner = _lookup(data, part)
         if part == "problem" and isinstance(inner, str):
             inner = {"base": inner}
-        if inner == "relax":
+        if inner in ("relax", "modes"):
             inner = {inner: {}}
         if inner is None:
             # Lists don't merge, so one that the defaults hold is changed in a copy.

@@ -80,6 +80,13 @@ def field_errors(
     ]
 
 
+def found_errors(
+    values: Sequence[float], own: Sequence[float], companion: Sequence[float]
+) -> list[float]:
+    """The bars of results that have their `own` errors: at least the gap to the companion."""
+    return np.maximum(own, np.abs(np.subtract(values, companion))).tolist()
+
+
 def _bar(gap: Any, ratio: float) -> Any:
     return gap / abs(ratio**LEAST_RATE - 1)
 

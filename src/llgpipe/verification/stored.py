@@ -23,7 +23,7 @@ from llgpipe.storage.folder import (
     read_summary,
 )
 from llgpipe.storage.lock import locked
-from llgpipe.verification.bars import field_errors, row_errors
+from llgpipe.verification.bars import field_errors, found_errors, row_errors
 from llgpipe.verification.companion import companion_of
 
 _log = logging.getLogger("llgpipe")
@@ -91,6 +91,9 @@ def _measure(
         (errors["coercive_field"],) = of_fields([ours["coercive_field"]], others)
     if ours["switching_fields"]:
         errors["switching_fields"] = of_fields(ours["switching_fields"], theirs["switching_fields"])
+    if "frequencies" in ours:
+        bars = found_errors(ours["frequencies"], ours["frequency_errors"], theirs["frequencies"])
+        errors["frequencies"] = list(map(_rounded, bars))
     return errors
 
 

@@ -9,6 +9,7 @@ from llgpipe.analysis import columns
 from llgpipe.analysis.available import check_column, column_names, is_si
 from llgpipe.analysis.expect.curves import ReferenceTable, read_curve
 from llgpipe.analysis.expect.measuring import bounds
+from llgpipe.analysis.found import for_all_modes
 from llgpipe.analysis.planned import Check
 from llgpipe.analysis.units import si_unit
 from llgpipe.case import macromesh
@@ -29,6 +30,7 @@ def plan_check(spec: Expectation, study: Study, points: list[Point], folder: Pat
     if not rows:
         raise InputError("selects no run", "where")
     chosen, si = [points[row] for row in rows], is_si(points)
+    spec = spec.model_copy(update={"of": for_all_modes(spec.of, (point.case for point in chosen))})
     is_pure = not si or spec.rate or spec.scale != 1
     parameters = parameter_units(study.sweep)
     units = {"Hz" if spec.peaks else si_unit(name, parameters) for name in spec.of}

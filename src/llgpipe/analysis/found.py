@@ -1,0 +1,47 @@
+"""The columns that a study's table gains from the last `modes` stage of its cases."""
+
+import re
+from collections.abc import Iterable, Mapping
+from typing import Any
+
+from llgpipe.case.schema import Case
+
+_OF_EACH_MODE = re.compile(r"(frequency|linewidth)_(\d+)")
+
+
+def found_columns(cases: Iterable[Case]) -> list[str]:
+    """A frequency always has its error beside it."""
+    count = max(map(_mode_count, cases))
+    names = [f"frequency_{i}{suffix}" for suffix in ("", "_error") for i in range(count)]
+    return [*names, *(f"linewidth_{i}" for i in range(count))]
+
+
+def found_values(summary: Mapping[str, Any]) -> dict[str, float]:
+    """By column. With `verify`, an error is the larger of the stage's own and the measured one."""
+    values: dict[str, float] = {}
+    measured = summary.get("errors", {}).get("frequencies")
+    for i, frequency in enumerate(summary.get("frequencies", ())):
+        error = max(summary["frequency_errors"][i], measured[i] if measured else 0)
+        values |= {f"frequency_{i}": frequency, f"frequency_{i}_error": error}
+        values[f"linewidth_{i}"] = summary["linewidths"][i]
+    return values
+
+
+def for_all_modes(names: Iterable[str], cases: Iterable[Case]) -> tuple[str, ...]:
+    """`frequency` and `linewidth` stand for those of each mode in turn."""
+    count, expanded = min(map(_mode_count, cases)), []
+    for name in names:
+        is_short = count and name in ("frequency", "linewidth")
+        expanded += [f"{name}_{i}" for i in range(count)] if is_short else [name]
+    return tuple(expanded)
+
+
+def of_mode(column: str) -> tuple[str, int] | None:
+    """The quantity and the mode of a column such as `frequency_3`."""
+    match = _OF_EACH_MODE.fullmatch(column)
+    return (match[1], int(match[2])) if match else None
+
+
+def _mode_count(case: Case) -> int:
+    counts = [stage.modes.count for stage in case.problem.stages if stage.modes]
+    return counts[-1] if counts else 0
