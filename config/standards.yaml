@@ -259,6 +259,53 @@ studies:
         rtol: 0.003
         source: f = γ (B + B_K)/2π(1 + α²), and the width 2αf
 
+  # A particle that turns as one spin, against h times its anisotropy field. Ku V is 2.56e-20 J.
+  particle_barrier:
+    case:
+      problem: &particle
+        parameters: {h: 0}
+        domain: {box: [[0, 4 nm], [0, 4 nm], [0, 4 nm]]}
+        material: {Ms: 1 MA/m, A: 10 pJ/m, Ku: 400 kJ/m³, Ku_axis: [0, 0, 1]}
+        stray_field: false
+        initial: [0, 0, 1]
+        stages: [{barrier: {to: [0, 0, -1], B: [0, 0, -h*0.8 T]}}]
+    sweep:
+      problem.parameters.h: [0, 0.5, 0.9]
+    expect:
+      height: {of: barrier, scale: 1/2.56e-20, value: [1, 0.25, 0.01], rtol: 0.005, source: Ku V (1 − h)²}
+
+  # Wires that are 3, 4, 5, 6 and 20 wall widths long. The energy of a wall is 3.2e-20 J.
+  wire_barrier:
+    case:
+      problem:
+        <<: *particle
+        domain: {box: [[0, 15 nm], [0, 2 nm]], thickness: 2 nm}
+    sweep:
+      problem.domain.box.0.1: [15 nm, 20 nm, 25 nm, 30 nm, 100 nm]
+    expect:
+      height:
+        of: barrier
+        scale: 1/3.2e-20
+        value: [0.75, 0.918036, 0.971622, 0.989852, 1]
+        rtol: 0.005
+        source: Ku V up to π wall widths, and then the energy of the wall that fits
+
+  # The longest of them in a field, where the reversal starts at an end.
+  nucleation_barrier:
+    case:
+      problem:
+        <<: *particle
+        domain: {box: [[0, 100 nm], [0, 2 nm]], thickness: 2 nm}
+    sweep:
+      problem.parameters.h: [0.1, 0.3, 0.6]
+    expect:
+      height:
+        of: barrier
+        scale: 1/3.2e-20
+        value: [0.766839, 0.473679, 0.185157]
+        rtol: 0.005
+        source: √(1 − h) − h artanh √(1 − h)
+
   # A wall at the joint of a soft and a hard rod, from ten fields.
   pinning:
     case:

@@ -23,7 +23,8 @@ def blocks(name):
 
 
 @pytest.mark.parametrize(
-    "name", ["docs/configuration.md", "docs/magnets.md", "docs/modes.md", "README.md"]
+    "name",
+    ["docs/configuration.md", "docs/magnets.md", "docs/modes.md", "docs/barriers.md", "README.md"],
 )
 def test_the_cases_of_the_manual_are_valid(name):
     cases = [yaml.safe_load(code) for language, code in blocks(name) if language == "yaml"]

@@ -117,9 +117,17 @@ def test_the_ring_is_an_onion(runs):
     assert (m[:, 1] * corners.prod(axis=1) < -0.5).all()
 
 
-def test_a_uniform_drive_misses_the_odd_modes_of_the_ellipse(runs):
-    assert drawn(example("mode"), {'"100 nm", "50 nm"': '"40 nm", "10 nm"'} | {"5 nm": "1 nm"})
-    assert (runs[0].modes.weight_y > 1e-5).tolist() == [True, False, True, False]
+def test_a_uniform_drive_finds_only_the_uniform_mode_without_the_stray_field(runs):
+    assert drawn(example("mode"), {'    "initial"': '    "stray_field": False,\n    "initial"'})
+    assert runs[0].modes.weight_y.tolist() == pytest.approx([1, 0, 0, 0], abs=1e-3)
+
+
+def test_the_saddle_of_the_memory_cell_lies_before_the_middle(runs):
+    assert drawn(
+        example("saddle"),
+        {"25 nm": "6 nm", '    "initial"': '    "stray_field": False,\n    "initial"'},
+    )
+    assert 0 < runs[0].image().mean()[2] < 0.3
 
 
 def test_the_larger_disk_prefers_the_vortex(monkeypatch):

@@ -5,12 +5,15 @@ from collections.abc import Mapping, Sequence
 from typing import Any
 
 from llgpipe.analysis.units import Unit, unit_for
+from llgpipe.findings import THERMAL_ENERGY
 
 
 def answer(summary: Mapping[str, Any], is_si: bool) -> dict[str, str]:
-    """Texts by their names. A value has its error beside it if the run was verified."""
+    """Texts by their names. A value has its error beside it if that is known."""
     errors = dict(summary.get("errors") or {})
     errors.setdefault("frequencies", summary.get("frequency_errors"))
+    for key in ("barrier", "barrier_back"):
+        errors.setdefault(key, summary.get(f"{key}_error"))
     means = [f"m{axis}_final" for axis in "xyz"]
     parts = (_with_error(summary[key], errors.get(key)) or f"{summary[key]:z.4f}" for key in means)
     lines = {"final ⟨m⟩": f"({', '.join(parts)})".replace("-", "−")}
@@ -19,10 +22,17 @@ def answer(summary: Mapping[str, Any], is_si: bool) -> dict[str, str]:
         ("switching_fields", "switching fields, along the sweep", "T"),
         ("coercive_field", "coercive field", "T"),
         ("frequencies", "frequencies", "Hz"),
+        ("barrier", "barrier", "J"),
+        ("barrier_back", "barrier of the way back", "J"),
     ):
         if values := _listed(summary.get(key)):
             shown = unit_for(unit, values) if is_si else Unit()
             lines[name] = _quantities(values, _listed(errors.get(key)), shown)
+    if "barrier" in lines:
+        value, error = (
+            energy / THERMAL_ENERGY for energy in (summary["barrier"], errors["barrier"])
+        )
+        lines["barrier"] += f", or {_with_error(value, error)} k_B × 300 K"
     return lines
 
 

@@ -30,7 +30,7 @@ def run_html(run: "Run") -> str:
     for warning in run.summary.get("warnings", ()):
         parts.append(f"<p><b>Warning:</b> {html.escape(warning)}</p>")
     if len(run.history) and has_curves(run):
-        parts.append(_image(run.plot, "the mean of m"))
+        parts.append(_image(run.plot, "the results as curves"))
     try:
         parts.append(_image(run.field("m").plot, "m"))
     except InputError as error:

@@ -22,7 +22,7 @@ _FIRST_TORQUE = 1.0
 # While walls and vortices move, the torque stays high and tells nothing of the end. A relaxation
 # then counts as half done after this many steps, which an ordinary one takes in all, and stays so.
 _USUAL_STEPS = 20
-# The share of a stage that goes on from its relaxation to modes.
+# The share of a stage that goes on from its relaxation to modes or a barrier.
 _FIRST_RELAXATION = 0.15
 
 

@@ -17,7 +17,7 @@ from llgpipe.cost.forecast import forecast
 from llgpipe.cost.pace import Pace
 from llgpipe.display import display_of
 from llgpipe.errors import InputError, RunError
-from llgpipe.loading.cases import input_warnings, stored_state
+from llgpipe.loading.cases import input_warnings, stored_state, stored_targets
 from llgpipe.loading.origins import naming_origins, with_origins
 from llgpipe.progress import Progress
 from llgpipe.records import COLUMNS, State
@@ -37,9 +37,9 @@ from llgpipe.storage.folder import (
     stored_case,
     write_case,
 )
+from llgpipe.storage.found import found_summary, write_finding
 from llgpipe.storage.history import SAMPLE_COLUMNS, History, header
 from llgpipe.storage.lock import locked
-from llgpipe.storage.modes import modes_summary, write_modes
 from llgpipe.storage.signals import deferred_signals
 from llgpipe.storage.summary import summarize
 from llgpipe.worker import Stopped, Worker
@@ -84,8 +84,8 @@ def simulation_of(case: Case, memory: Memory | None = None) -> "Simulation":
     from llgpipe.simulation.run import Simulation
 
     if memory:
-        return Simulation(case, memory)
-    return Simulation(case, stored=stored_state(case), warnings=input_warnings(case))
+        return Simulation(case, memory, targets=stored_targets(case))
+    return Simulation(case, None, stored_state(case), input_warnings(case), stored_targets(case))
 
 
 def announce_cost(case: Case) -> None:
@@ -141,7 +141,7 @@ class _Run:
         write_text(self.folder / HISTORY, final.history)
         warnings = [with_origins(warning, self.case) for warning in final.warnings()]
         numbers = summarize(final.history) | final.sweep_results()
-        numbers |= modes_summary(self.folder, self.case) | {"warnings": warnings}
+        numbers |= found_summary(self.folder, self.case) | {"warnings": warnings}
         case = self.case.model_dump(mode="json")
         write_json(self.folder / SUMMARY, {**numbers, **final.cost, "case": case})
 
@@ -245,7 +245,7 @@ class _Run:
             for number, snapshot in enumerate(new, len(self.snapshots)):
                 snapshots.write_snapshot(self.folder, number, snapshot, is_si)
             if state and (finding := simulation.stage.finding):
-                write_modes(self.folder, simulation.stage.number, finding)
+                write_finding(self.folder, simulation.stage.number, finding)
             written = 0 if state else len(simulation.snapshots)
             yield state, [snapshots.entry_of(snapshot) for snapshot in new]
 

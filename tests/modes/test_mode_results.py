@@ -54,7 +54,7 @@ def test_a_mode_is_picked_and_drawn(whole):
     pyplot.close("all")
     with pytest.raises(IndexError, match="no mode 3"):
         whole.mode(3)
-    with pytest.raises(llgpipe.InputError, match="one with modes"):
+    with pytest.raises(llgpipe.InputError, match="must be a modes stage"):
         whole.mode(0, stage=2)
 
 

@@ -43,14 +43,28 @@ def is_at_lattice(adapter: Adapter, space: Space, m: np.ndarray, was: bool = Fal
     return turn_per_length(space, m) * adapter.lattice > _ACROSS_CELL
 
 
+def passes_lattice(adapter: Adapter, space: Space, m: np.ndarray) -> bool:
+    """The same for a mesh that is never coarsened. It tells before cells are too narrow."""
+    # A sliver's slight error has a steep gradient too, but turns m by far less than a radian.
+    if not (turns := _chords(space, m) > 1).any():
+        return False
+    squares = (quadrature.gradients(space, m, slice(None))[..., turns] ** 2).sum(axis=(0, 1))
+    return bool(np.sqrt(squares.max()) * _length(adapter, space) > _REACHED)
+
+
 def turn_per_length(space: Space, m: np.ndarray) -> float:
     """The largest change of m within a cell, over its diameter: a lower bound on |∇m|."""
+    return float((_chords(space, m) / space.mesh.diameters()).max())
+
+
+def _chords(space: Space, m: np.ndarray) -> np.ndarray:
     local = m[:, space.nodes]
-    chords = np.linalg.norm(local - local[:, :1], axis=0).max(axis=0)
-    return float((chords / space.mesh.diameters()).max())
+    return np.linalg.norm(local - local[:, :1], axis=0).max(axis=0)
 
 
-def lattice_warning(adapter: Adapter, space: Space, m: np.ndarray, when: str) -> str:
+def lattice_warning(
+    adapter: Adapter, space: Space, m: np.ndarray, when: str, result: str = "what follows"
+) -> str:
     gradients = quadrature.gradients(space, m, slice(None))
     steepest = np.argmax((gradients**2).sum(axis=(0, 1)))
     point = space.quadrature_points(slice(None)).reshape(space.mesh.dimension, -1)[:, steepest]
@@ -59,7 +73,7 @@ def lattice_warning(adapter: Adapter, space: Space, m: np.ndarray, when: str) ->
     cause = "problem.material.lattice" if length == adapter.lattice else "the cells of the mesh"
     return (
         f"{when}, m turned within {length * 1e9:.2g} nm near ({place}) nm, as where a skyrmion "
-        "collapses or a vortex core flips. The continuum has no answer there, so what follows "
+        f"collapses or a vortex core flips. The continuum has no answer there, so {result} "
         f"depends on {cause}."
     )
 

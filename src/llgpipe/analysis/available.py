@@ -41,7 +41,7 @@ def column_names(kind: str, points: list[Point]) -> list[str]:
         names = [*HISTORY_COLUMNS, *own, *columns.LOOP * ("hysteresis" in stage_kinds(points))]
     else:
         names = [*points[0].values, *columns.TABLE, *columns.SI_SUMMARY * is_si(points)]
-        names += found_columns(point.case for point in points)
+        names += found_columns([point.case for point in points])
     if any(point.case.verify for point in points):
         verified = (*columns.VERIFIED, *columns.VERIFIED_SUMMARY, *own)
         names += [f"{name}_error" for name in names if name in verified]

@@ -1,25 +1,29 @@
-"""The columns that a study's table gains from the last `modes` stage of its cases."""
+"""The columns that a study's table gains from its last `modes` and `barrier` stages."""
 
 import re
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from typing import Any
 
 from llgpipe.case.schema import Case
+from llgpipe.findings import BARRIER_COLUMNS
 
 _OF_EACH_MODE = re.compile(r"(frequency|linewidth)_(\d+)")
 
 
-def found_columns(cases: Iterable[Case]) -> list[str]:
+def found_columns(cases: Sequence[Case]) -> list[str]:
     """A frequency always has its error beside it."""
     count = max(map(_mode_count, cases))
     names = [f"frequency_{i}{suffix}" for suffix in ("", "_error") for i in range(count)]
-    return [*names, *(f"linewidth_{i}" for i in range(count))]
+    names += [f"linewidth_{i}" for i in range(count)]
+    return [*names, *BARRIER_COLUMNS] if any(case.problem.targets for case in cases) else names
 
 
 def found_values(summary: Mapping[str, Any]) -> dict[str, float]:
     """By column. With `verify`, an error is the larger of the stage's own and the measured one."""
-    values: dict[str, float] = {}
-    measured = summary.get("errors", {}).get("frequencies")
+    values = {name: summary[name] for name in BARRIER_COLUMNS if name in summary}
+    errors = summary.get("errors", {})
+    values |= {f"{name}_error": errors[name] for name in values if name in errors}
+    measured = errors.get("frequencies")
     for i, frequency in enumerate(summary.get("frequencies", ())):
         error = max(summary["frequency_errors"][i], measured[i] if measured else 0)
         values |= {f"frequency_{i}": frequency, f"frequency_{i}_error": error}

@@ -127,7 +127,7 @@ def _telling_columns(study: StudyResults) -> list[str]:
         return [name for name in names if name in study.table and study.table[name].notna().any()]
 
     errors, cost = filled("error_max", "error_final", *columns.DISTANCES), ["steps", "max_dofs"]
-    state = filled(*(f"frequency_{i}" for i in range(4)))
+    state = filled("barrier", "barrier_kT", *(f"frequency_{i}" for i in range(4)))
     state += filled("coercive_field", "energy_final", "mx_final", "my_final", "mz_final")
     if errors:
         return [*errors, *cost, "normalization_error", *state[:1], "wall_seconds"]

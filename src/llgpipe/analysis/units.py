@@ -15,7 +15,7 @@ from llgpipe.case.keyunits import unit_of_key
 _COLUMNS = {
     "s": "t tau",
     "m": "mesh_size s x y z skyrmion_x skyrmion_y",
-    "J": f"energy energy_difference {' '.join(ENERGIES)}",
+    "J": f"barrier barrier_back energy energy_difference {' '.join(ENERGIES)}",
     "T": "Bx By Bz B_parallel max_torque coercive_field switching_fields",
     "1/m": "max_gradient estimator distance_h1",
     "Hz": "frequency",

@@ -1,17 +1,17 @@
 """The data of a problem as functions: the equation of each stage, and the initial state."""
 
 import functools
-from collections.abc import Callable
-from dataclasses import dataclass
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field
 
 import numpy as np
 import sympy
 
 from llgpipe.case import macromesh
 from llgpipe.case.outline import outline_of
-from llgpipe.case.problem import Problem
+from llgpipe.case.problem import Problem, target_key
 from llgpipe.case.reader import Reader
-from llgpipe.case.starts import Texture
+from llgpipe.case.starts import Initial, Texture
 from llgpipe.case.textures import texture_formulas
 from llgpipe.errors import InputError, format_point
 from llgpipe.formulas.evaluation import Evaluator
@@ -35,6 +35,8 @@ class ProblemData:
     exact_gradient: Evaluator | None = None
     doubts: tuple[str, ...] = ()
     """Warnings about the units of the formulas."""
+    targets: Mapping[int, Searchable | None] = field(default_factory=dict)
+    """Like `initial`, for the `to` of each `barrier` stage by its number."""
 
 
 @functools.lru_cache(maxsize=64)
@@ -55,20 +57,26 @@ def problem_data(problem: Problem) -> ProblemData:
             Equation(damping, exchange, reader.read(problem.field or ("0",) * 3, "field")),
         )
     if problem.exact is None:
-        start = None
-        if isinstance(problem.initial, Texture):
-            start = Searchable(texture_formulas(problem, reader.constants(0)))
-        elif isinstance(problem.initial, tuple):
-            start = Searchable(reader.read(problem.initial, "initial", steady=True))
-        return ProblemData(equations, start, doubts=tuple(reader.doubts))
+        start = _formulas(problem.initial, "initial", 0, reader)
+        targets = {i: _formulas(to, target_key(i), i, reader) for i, to in problem.targets.items()}
+        return ProblemData(equations, start, doubts=tuple(reader.doubts), targets=targets)
     m = reader.read(problem.exact, "exact")
     exact, gradient = Searchable(m), sympy.Matrix(m).jacobian((X, Y, Z)[:dimension])
     equations = (equations[0].solved_by(m, dimension),)
     return ProblemData(equations, exact, exact, Evaluator(gradient), tuple(reader.doubts))
 
 
+def _formulas(state: Initial | None, key: str, stage: int, reader: Reader) -> Searchable | None:
+    if isinstance(state, Texture):
+        return Searchable(texture_formulas(state, key, reader.problem, reader.constants(stage)))
+    return Searchable(reader.read(state, key, steady=True)) if isinstance(state, tuple) else None
+
+
 def unit_vectors(
-    function: Callable[[np.ndarray], np.ndarray], points: np.ndarray, is_magnet: bool
+    function: Callable[[np.ndarray], np.ndarray],
+    points: np.ndarray,
+    is_magnet: bool,
+    key: str = "initial",
 ) -> np.ndarray:
     """The normalized initial state at `points` (d, n).
 
@@ -78,10 +86,10 @@ def unit_vectors(
     if is_magnet and (lost := ~_has_direction(values)).any():
         shift = _BESIDE * np.ptp(points, axis=1).max() * np.sqrt([[2], [3], [5]])[: len(points)]
         values[:, lost] = function(points[:, lost] + shift)
-    require_finite(values, points, "initial")
+    require_finite(values, points, key)
     if (lost := ~_has_direction(values)).any():
         where = format_point(points[:, lost.argmax()])
-        raise InputError(f"has length zero at {where}, so it has no direction", "initial")
+        raise InputError(f"has length zero at {where}, so it has no direction", key)
     return values / np.linalg.norm(values, axis=0)
 
 

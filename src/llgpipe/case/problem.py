@@ -145,6 +145,11 @@ class Problem(Section):
         return [float(f"{t:.15g}") for t in sums]
 
     @property
+    def targets(self) -> dict[int, Initial]:
+        """The `to` of each `barrier` stage, by the stage's number."""
+        return {i: stage.barrier.to for i, stage in enumerate(self.stages) if stage.barrier}
+
+    @property
     def is_the_papers(self) -> bool:
         """Whether this has the initial state and the field of a built-in problem."""
         if self.base is None:
@@ -167,6 +172,10 @@ class Problem(Section):
 
     def __hash__(self) -> int:
         return hash((self.domain, self.initial, self.field, self.exact, self.stages, *self.regions))
+
+
+def target_key(stage: int) -> str:
+    return f"stages[{stage}].barrier.to"
 
 
 def _texts(value: Any) -> list[str]:

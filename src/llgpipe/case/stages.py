@@ -9,6 +9,7 @@ from llgpipe import limits
 from llgpipe.case.material import Overriding
 from llgpipe.case.quantities import THREE, Duration, In, Length, Vector, to_quantity
 from llgpipe.case.section import Count, Section, to_integer, to_list
+from llgpipe.case.starts import Initial
 from llgpipe.errors import InputError, format_point, shown
 from llgpipe.formulas.units import MU0
 
@@ -18,7 +19,7 @@ _Speed = Annotated[str, In("m/s")]
 _Current = Annotated[str, In("A/m²")]
 _Flux = Annotated[float, In("T")]
 _Strength = Annotated[float, In("A/m")]
-KINDS = "relax, run, hysteresis and modes"
+KINDS = "relax, run, hysteresis, modes and barrier"
 _WORDS = ("all", "jumps")
 # As shares of a sweep: how far a field may lie beside it, which allows for three digits of an
 # oblique one, and how close two fields on it count as one.
@@ -58,6 +59,13 @@ class Modes(Relax):
     """How many modes."""
     near: Annotated[float, Field(gt=0), In("Hz")] | None = None
     """Take the modes nearest to this frequency, in Hz, in place of the lowest."""
+
+
+class Barrier(Relax):
+    """Relax, and find the saddle on the way to another minimum. This takes no time."""
+
+    to: Initial
+    """The other state, which is relaxed too. It takes what `problem.initial` takes."""
 
 
 class ZhangLi(Section):
@@ -225,6 +233,8 @@ class Stage(Section):
     """Relax in each of a row of fields."""
     modes: Modes | None = None
     """Relax, and find the eigenmodes."""
+    barrier: Barrier | None = None
+    """Relax, and find the energy barrier towards another state."""
 
     @classmethod
     def _expand(cls, data: Any) -> Any:

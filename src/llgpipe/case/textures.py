@@ -37,11 +37,12 @@ class _Material:
     D_bulk: float
 
 
-def texture_formulas(problem: Problem, constants: Mapping[str, Any]) -> Formulas:
-    """Those of `problem.initial`. `constants` has an expression for each key of the material."""
-    texture, box = problem.initial, macromesh.bounds(problem.domain)
-    assert isinstance(texture, Texture)
-    with located(f"initial.{texture.kind}"):
+def texture_formulas(
+    texture: Texture, key: str, problem: Problem, constants: Mapping[str, Any]
+) -> Formulas:
+    """`constants` has an expression for each key of the material."""
+    box = macromesh.bounds(problem.domain)
+    with located(f"{key}.{texture.kind}"):
         if texture.random:
             return _random(texture.random, box)
         if texture.wall:

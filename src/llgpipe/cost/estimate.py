@@ -33,6 +33,8 @@ _LEAST_STEPS = 10
 _SOLVES_TO_RELAX = 100
 # The fifteen modes of the FMR problem take 500 products with the Hessian, or 50 solves.
 _SOLVES_PER_MODE = 4
+# Some twenty states of a path take a step in each of fifty rounds.
+_SOLVES_FOR_BARRIER = 1000
 # Each field of a hysteresis starts close to its minimum; 37 were counted.
 _SOLVES_PER_FIELD = 40
 # Bounds on tolerances and on sizes in material lengths, which keep their powers finite.
@@ -147,6 +149,8 @@ def _steps_of_stage(case: Case, number: int) -> Count:
     if stage.modes:
         solves = _SOLVES_TO_RELAX + _SOLVES_PER_MODE * stage.modes.count
         return Count(solves, f"finding {stage.modes.count} modes")
+    if stage.barrier:
+        return Count(_SOLVES_FOR_BARRIER, "finding a barrier")
     if not stage.run:
         return Count(_SOLVES_TO_RELAX, "a relaxation")
     scales = stage_scales(case.problem)[number]

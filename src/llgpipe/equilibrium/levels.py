@@ -10,6 +10,7 @@ from typing import Any
 
 import numpy as np
 
+from llgpipe.adaptivity.adapter import shortest_wave_numbers
 from llgpipe.adaptivity.discretization import Discretization
 from llgpipe.adaptivity.solution import Solution
 from llgpipe.case.settings import ACCURACY
@@ -93,14 +94,16 @@ class Levels(Equilibria):
 
     def may_refine(self, state: DescentState, discretization: Discretization, to: Forest) -> bool:
         """Whether there may be a next level on this mesh."""
-        settings, space = self.adapter.settings, discretization.space
         is_finest = discretization.stray_accuracy <= _FINEST_STRAY_FIELD
         return (
-            settings.adapts
-            and space.dofs * len(to.cells) / space.cell_count < settings.max_dofs
+            self.adapter.settings.adapts
+            and self.has_room(discretization.space, to)
             and state.search.get("level", 0) < _MOST_LEVELS
             and not (discretization.field.stray and is_finest)
         )
+
+    def has_room(self, space: Space, finer: Forest) -> bool:
+        return space.dofs * len(finer.cells) / space.cell_count < self.adapter.settings.max_dofs
 
     @property
     def why_not_finer(self) -> str:
@@ -111,6 +114,14 @@ class Levels(Equilibria):
     def show(self, space: Space, task: str, share: float) -> None:
         if watcher := WATCHER.get():
             watcher(Descending(0, space.dofs, 0, 0, task, share))
+
+
+def cost_of_errors(discretization: Discretization) -> Array:
+    """On each cell, twice the error in energy per squared error of the gradient."""
+    field = discretization.field
+    # On a wide cell, an error in the values costs more than its exchange energy.
+    phases = shortest_wave_numbers(discretization.space) * field.model.wall_width
+    return field.exchange * (1 + 1 / phases**2)
 
 
 def finer_forest(space: Space, errors: Array, marked: Array) -> Forest:

@@ -1,5 +1,6 @@
 """The softest mode of a stationary state, and what a mesh can tell of it."""
 
+import functools
 import math
 from dataclasses import dataclass
 
@@ -8,6 +9,7 @@ import numpy as np
 from llgpipe.adaptivity.adapter import Adapter, shortest_wave_numbers
 from llgpipe.equilibrium.hessian import Expansion
 from llgpipe.equilibrium.newton import Newton
+from llgpipe.linalg.gmres import Operator
 from llgpipe.linalg.lowest import lowest_eigenpair
 from llgpipe.linalg.truncated import largest
 from llgpipe.mesh.marking import mark_for_refinement
@@ -46,19 +48,32 @@ class Mode:
 
 def softest_mode(newton: Newton, point: Expansion, guess: Array | None, precision: float) -> Mode:
     """Eigenvalues below `precision` need not be told apart."""
-    metric, space = newton.metric, point.space
-    random = np.random.default_rng(space.size)
-    # White noise as a force: its response has all waves that the mesh holds.
-    noise = metric.solve(random.normal(size=point.m.shape) * np.sqrt(space.diagonals[0]))
+    random = np.random.default_rng(point.space.size)
+    noise = white_response(newton, random)
     # A uniform turn keeps a long nucleus in one piece, which noise alone would twist.
     start = _normalized(newton, point.across(random.normal(size=(3, 1)) + 0 * point.m))
     if guess is not None and point.across(guess).any():
         start = _NOISE * start + _normalized(newton, point.across(guess))
     start += _NOISE * _normalized(newton, point.across(noise))
+    return mode_from(newton, point, start, precision)
+
+
+def white_response(newton: Newton, random: np.random.Generator) -> Array:
+    """The response to a white force. It has all waves that the mesh holds."""
+    space = newton.discretization.space
+    return newton.metric.solve(random.normal(size=(3, space.size)) * np.sqrt(space.diagonals[0]))
+
+
+def mode_from(
+    newton: Newton, point: Expansion, start: Array, precision: float,
+    precondition: Operator | None = None,
+) -> Mode:  # fmt: skip
+    """The softest among the turns that `start` and `precondition` reach."""
+    metric, space = newton.metric, point.space
     pair = lowest_eigenpair(
         point.hessian,
         lambda u: point.across(metric.apply(u)),
-        lambda load: newton.precondition(point, load),
+        precondition or functools.partial(newton.precondition, point),
         start,
         lambda value: max(_RESIDUAL * abs(value), precision),
     )

@@ -28,6 +28,8 @@ class Instant:
     """The mean applied field in T. It tells where a sweep is."""
     is_start: bool
     """Whether this is the initial state, which no stage has computed."""
+    title: str = ""
+    """What a state is called that is no row of the history."""
 
     @classmethod
     def of_state(cls, case: Case, state: State) -> Self:
@@ -57,6 +59,12 @@ class Instant:
         row = run.history.iloc[number].fillna({"stage": 0})
         applied = row[["Bx", "By", "Bz"]].to_numpy(float)
         return cls(run.case, snapshot, int(row["stage"]), applied, number == 0)
+
+    @classmethod
+    def of_stage(cls, case: Case, number: int, m: Piecewise, title: str = "") -> Self:
+        """A state that a stage has found beside its rows. It is no part of a sweep."""
+        snapshot = snapshots.as_snapshot(case.problem.stage_starts[number], m)
+        return cls(case, snapshot, number, np.zeros(3), False, title)
 
     @functools.cached_property
     def m(self) -> Piecewise:

@@ -1,7 +1,6 @@
 """The public Mode: an eigenmode as a function of position."""
 
 import dataclasses
-import numbers
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -10,9 +9,9 @@ from llgpipe.case.schema import Case
 from llgpipe.errors import InputError, shown
 from llgpipe.fields.field import Field
 from llgpipe.fields.instant import Instant
+from llgpipe.fields.picking import checked, rows_of_stage
 from llgpipe.mesh.piecewise import Piecewise
 from llgpipe.storage.modes import shapes_file
-from llgpipe.storage.snapshots import as_snapshot
 from llgpipe.storage.stagefiles import read_fields
 
 if TYPE_CHECKING:
@@ -25,18 +24,10 @@ class Mode:
     """The motion m + ε Re(δm exp(2πi f t)) about a relaxed state. Get one from `Run.mode`."""
 
     def __init__(self, run: "Run", number: int, stage: int | None) -> None:
-        table = run.modes
-        if table is None:
-            raise InputError("this run has no modes; add a modes stage, and let it finish")
-        stages = table["stage"].unique().tolist()
-        self.stage = stages[-1] if stage is None else stage
-        if self.stage not in stages:
-            raise InputError(f"must be one with modes, of {stages}; not {shown(stage)}", "stage")
-        rows = table[table["stage"] == self.stage]
-        if not (isinstance(number, numbers.Integral) and -len(rows) <= number < len(rows)):
-            raise IndexError(f"there is no mode {shown(number)}: this stage has {len(rows)}")
-        row = rows.iloc[number]
-        self.number: int = int(row["mode"])
+        stage, rows = rows_of_stage(run.modes, stage, "modes")
+        self.stage: int = stage
+        self.number: int = checked(number, rows, "mode")
+        row = rows.iloc[self.number]
         self.frequency: float = float(row["frequency"])
         self.frequency_error: float = float(row["frequency_error"])
         self.linewidth: float = float(row["linewidth"])
@@ -69,5 +60,5 @@ class Mode:
         return f"<Mode {self.number} at {self.frequency:.6g} ± {self.frequency_error:.2g} Hz>"
 
     def _as_field(self, values: np.ndarray) -> Field:
-        snapshot = as_snapshot(0, dataclasses.replace(self._m, values=values))
-        return Field(Instant(self._case, snapshot, self.stage, np.zeros(3), False), "m")
+        part = dataclasses.replace(self._m, values=values)
+        return Field(Instant.of_stage(self._case, self.stage, part), "m")

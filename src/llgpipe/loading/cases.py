@@ -13,10 +13,10 @@ from llgpipe.case import macromesh
 from llgpipe.case.functions import problem_data
 from llgpipe.case.observables import observables_of
 from llgpipe.case.outline import Outline, outline_of
-from llgpipe.case.problem import Problem
+from llgpipe.case.problem import Problem, target_key
 from llgpipe.case.schema import Case
 from llgpipe.case.settings import with_default_settings
-from llgpipe.case.starts import Stored
+from llgpipe.case.starts import Initial, Stored
 from llgpipe.case.yamlfile import read_yaml
 from llgpipe.errors import InputError, located
 from llgpipe.loading import storedstate
@@ -75,6 +75,16 @@ def stored_state(case: Case) -> tuple[Gridded | Piecewise, np.ndarray] | None:
         return storedstate.read_stored(case.problem.initial, outline_of(case.problem))
 
 
+def stored_targets(case: Case) -> dict[int, tuple[Gridded | Piecewise, np.ndarray]]:
+    """The same for each `barrier` stage that leads to a stored state, by the stage's number."""
+    found = {}
+    for number, target in case.problem.targets.items():
+        if isinstance(target, Stored):
+            with located(f"problem.{target_key(number)}"):
+                found[number] = storedstate.read_stored(target, outline_of(case.problem))
+    return found
+
+
 def case_warnings(case: Case) -> list[str]:
     """What to say before a run starts."""
     found = [*input_warnings(case), *filter(None, [stability_warning(case)])]
@@ -129,13 +139,29 @@ def _resolve_files(case: Case, folder: Path) -> Case:
             digest = domain.sha256 or mesh_digest(path)
         domain = domain.model_copy(update={"mesh": str(path), "sha256": digest})
         problem = problem.model_copy(update={"domain": domain})
-    if isinstance(problem.initial, Stored):
-        outline = _checked_outline(problem)
-        with located("problem.initial"):
-            stored = storedstate.resolved(problem.initial, folder)
-            storedstate.read_stored(stored, outline)
-        problem = problem.model_copy(update={"initial": stored})
+    initial = _resolved_state(problem.initial, "initial", problem, folder)
+    stages = list(problem.stages)
+    for number, target in problem.targets.items():
+        to = _resolved_state(target, target_key(number), problem, folder)
+        barrier = stages[number].settings.model_copy(update={"to": to})
+        stages[number] = stages[number].model_copy(update={"barrier": barrier})
+    if isinstance(initial, Stored):
+        problem = problem.model_copy(update={"initial": initial})
+    if problem.targets:
+        problem = problem.model_copy(update={"stages": tuple(stages)})
     return case.model_copy(update={"problem": problem})
+
+
+def _resolved_state(
+    state: Initial | None, key: str, problem: Problem, folder: Path
+) -> Initial | None:
+    if not isinstance(state, Stored):
+        return state
+    outline = _checked_outline(problem)
+    with located(f"problem.{key}"):
+        stored = storedstate.resolved(state, folder)
+        storedstate.read_stored(stored, outline)
+    return stored
 
 
 def _checked_outline(problem: Problem) -> Outline:

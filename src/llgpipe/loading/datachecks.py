@@ -7,7 +7,7 @@ import sympy
 
 from llgpipe.case.functions import ProblemData, problem_data, require_finite, unit_vectors
 from llgpipe.case.outline import outline_of
-from llgpipe.case.problem import Problem
+from llgpipe.case.problem import Problem, target_key
 from llgpipe.errors import InputError, format_point
 from llgpipe.formulas.evaluation import Evaluator
 from llgpipe.loading.magnetchecks import check_magnet
@@ -41,6 +41,9 @@ def check_problem(problem: Problem, intervals: tuple[int, ...]) -> tuple[str, ..
         _check_boundary(data, mesh, inside, times)
     elif data.initial:
         unit_vectors(functools.partial(data.initial, t=0), everywhere, bool(problem.material))
+    for number, target in data.targets.items():
+        if target:
+            unit_vectors(functools.partial(target, t=0), everywhere, True, target_key(number))
     if data.exact or not problem.material:
         for t in times:
             values = data.equations[0].applied(inside, t)

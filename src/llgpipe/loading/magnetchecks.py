@@ -101,7 +101,7 @@ def _entries(problem: Problem) -> Iterator[tuple[str, str, Any, float]]:
         for name, value in section:
             if name in ("B", "H") and isinstance(value, Section):
                 yield f"{key}.{name}", name, (dict(value)["start"], dict(value)["stop"]), 0
-            elif isinstance(value, Section):
+            elif isinstance(value, Section) and name != "to":
                 yield from walk(value, f"{key}.{name}", duration)
             elif value is not None and (name in _UNITS or name in _AXES):
                 yield f"{key}.{name}", name, value, duration

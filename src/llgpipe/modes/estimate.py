@@ -7,6 +7,7 @@ import numpy as np
 
 from llgpipe.adaptivity.adapter import Adapter, shortest_wave_numbers
 from llgpipe.equilibrium.hessian import Expansion
+from llgpipe.equilibrium.levels import cost_of_errors
 from llgpipe.modes.davidson import Eigenmodes, shifts
 from llgpipe.modes.subspace import real_parts
 from llgpipe.physics.coefficients import cell_means
@@ -25,10 +26,8 @@ class CurvatureErrors:
     """The error of u·Hu on each cell. It is of second order in those of ∇u and ∇m."""
 
     def __init__(self, point: Expansion, adapter: Adapter) -> None:
-        self._space, self._adapter, field = point.space, adapter, point.discretization.field
-        # On a wide cell, an error in the values costs more than its exchange energy.
-        phases = shortest_wave_numbers(point.space) * field.model.wall_width
-        self._cost = field.exchange * (1 + 1 / phases**2)
+        self._space, self._adapter = point.space, adapter
+        self._cost = cost_of_errors(point.discretization)
         self._of_state = adapter.squares(point.space, point.m)
 
     def __call__(self, u: Array) -> Array:

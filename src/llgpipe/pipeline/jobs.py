@@ -105,7 +105,7 @@ class Jobs:
         }
 
     def _figure(self, stem: str, loaded: dict[str, StudyResults]) -> "Figure":
-        from llgpipe.plots import modes
+        from llgpipe.plots import modes, path
         from llgpipe.plots.overlays import overlay
         from llgpipe.plots.paper import paper_figure
         from llgpipe.plots.studies import snapshot_figure, study_figure
@@ -125,6 +125,7 @@ class Jobs:
                 "spectrum": modes.spectrum_figure,
                 "modes": modes.shapes_figure,
                 "frequencies": modes.frequencies_figure,
+                "path": path.path_figure,
             }
             figure = drawers[choice.finding](studies[0])
         else:

@@ -201,7 +201,7 @@ def _expand(configuration: Configuration, folder: Path) -> Plan:
             parameter_units(study.sweep),
             deserved_digits(sweeps[name]),
             any(point.case.verify for point in sweeps[name]),
-            found_columns(point.case for point in sweeps[name]),
+            found_columns([point.case for point in sweeps[name]]),
         )
     for example, name in paper.studies().items() if paper else ():
         with located(f"paper.{example}"):

@@ -37,6 +37,8 @@ _VECTORS = ("B", "H", "u", "J")
 
 def state_title(instant: Instant) -> str:
     """Its time, or its field in a sweep. A relaxation takes no time."""
+    if instant.title:
+        return instant.title
     stage, t = instant.stage, float(instant.snapshot.t)
     time = joined(Tex("$t$"), f" = {(unit_for('s', [t]) if stage else Unit()).text(t)}")
     if stage and instant.is_start:

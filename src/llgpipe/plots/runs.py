@@ -18,7 +18,7 @@ from llgpipe.storage.results import Run
 
 def has_curves(run: Run) -> bool:
     """Whether it has done more than relax."""
-    return _has_moved(run) or run.modes is not None
+    return _has_moved(run) or run.modes is not None or run.path is not None
 
 
 def _has_moved(run: Run) -> bool:
@@ -30,9 +30,10 @@ def draw_run(axes: Axes | None, run: Run, names: Sequence[str], x: str | None) -
     """These columns against `t` or `B`. By default a sweep's loop, and else ⟨m⟩ in time."""
     if not (names or x or _has_moved(run)):
         from llgpipe.plots.modes import spectrum_plot
+        from llgpipe.plots.path import path_plot
 
         axes = axes or new_axes(3.4)
-        draw_alone(axes, spectrum_plot(run))
+        draw_alone(axes, spectrum_plot(run) if run.path is None else path_plot(run))
         return axes
     has_loop, has_time = len(traces.loop(run)) > 0, run.history["t"].iloc[-1] > 0
     x = x or ("B" if has_loop else "t")

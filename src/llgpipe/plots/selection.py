@@ -23,7 +23,7 @@ class Choice:
     overlay: str | None = None
     """The name of an entry of `expect`."""
     finding: str | None = None
-    """What it shows of a `modes` stage: the `spectrum`, the `modes` or their `frequencies`."""
+    """The `spectrum`, the `modes` or their `frequencies`, or the `path` of a barrier."""
 
     @property
     def studies(self) -> list[str]:
@@ -59,9 +59,9 @@ def choose_figures(name: str, study: Study, sweeps: Mapping[str, list[Point]]) -
 
 
 def _findings(points: list[Point]) -> list[str]:
-    if "modes" not in stage_kinds(points):
-        return []
-    return ["spectrum", "modes", *["frequencies"] * (len(points) > 1)]
+    kinds = stage_kinds(points)
+    of_modes = ["spectrum", "modes", *["frequencies"] * (len(points) > 1)]
+    return of_modes * ("modes" in kinds) + ["path"] * ("barrier" in kinds)
 
 
 def choose_overlays(
@@ -97,7 +97,8 @@ def _defaults(points: list[Point]) -> list[Figure]:
     elif varied:
         first = "coercive_field" if "hysteresis" in stages else "energy_final"
         shown = ("error_max" if exact else first, "mx_final", "my_final", "mz_final")
-        figures.append(Figure(name="overview", x=varied[-1], y=shown))
+        of_barrier = ("barrier", "barrier_back") if "barrier" in stages else ()
+        figures.append(Figure(name="overview", x=varied[-1], y=of_barrier or shown))
     if is_si(points) and not exact:
         over_time = ("mx", "my", "mz", "energy", "tau", "dofs")
     else:

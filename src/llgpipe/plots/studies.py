@@ -66,7 +66,7 @@ def _least_span(study: StudyResults, x: str, y: str, curves: list[Curve]) -> flo
         return 0
     if y.removesuffix("_final") in (*MEANS, "topological_charge"):
         return max(span_for(run.case, 1) for run in runs)
-    is_relative = y.startswith("energy") or y == "coercive_field"
+    is_relative = y.startswith(("energy", "barrier")) or y == "coercive_field"
     return max(span_for(run.case, largest(curves, "y")) for run in runs) if is_relative else 0
 
 

@@ -4,7 +4,7 @@ import contextlib
 import copy
 import functools
 import math
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 
 import numpy as np
 from threadpoolctl import ThreadpoolController
@@ -45,14 +45,15 @@ class Simulation:
 
     def __init__(
         self, case: Case, memory: Memory | None = None, stored: StoredState | None = None,
-        warnings: Sequence[str] = (),
+        warnings: Sequence[str] = (), targets: Mapping[int, StoredState] | None = None,
     ) -> None:  # fmt: skip
         """With a `memory`, it goes on from there.
 
         Else it starts from the case's formulas or its `stored` state, with the input's `warnings`.
+        `targets` holds the stored states that `barrier` stages lead to.
         """
         self.case, self.memory, self.tally = case, memory, Tally()
-        self._stored = stored
+        self._stored, self._targets = stored, targets or {}
         self.snapshots: tuple[Snapshot, ...] = ()
         """Those since the last state. They go with `memory` at each pause."""
         self._diagnostics = Diagnostics(notes=list(warnings))
@@ -110,7 +111,16 @@ class Simulation:
         return ActiveStage(
             self.case, number, self.models[number], self.data.exact, self.macro, self.adapter,
             self.tally, self._warn, stray_accuracy(self.case, self.models, dimension),
+            functools.partial(self._target, number),
         )  # fmt: skip
+
+    def _target(self, number: int, space: Space) -> tuple[Space, np.ndarray]:
+        """The state that this `barrier` stage leads to, on a refinement of `space`."""
+        # It gets relaxed, so the warnings about a start that moves do not apply.
+        start = Start(self.case, self.adapter, self.models[number], lambda sentence: None)
+        if formulas := self.data.targets[number]:
+            return start.from_formulas(space, formulas, rough_demand(space))
+        return start.from_stored(space, self._targets[number])
 
     def _warn(self, sentence: str) -> None:
         self._diagnostics.note(sentence)

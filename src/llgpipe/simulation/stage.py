@@ -10,8 +10,9 @@ from llgpipe.adaptivity.adapter import Adapter
 from llgpipe.adaptivity.discretization import Discretization
 from llgpipe.adaptivity.features import witnesses_in
 from llgpipe.adaptivity.probe import Probe
+from llgpipe.barrier.stage import BarrierSearch
 from llgpipe.case.schema import Case
-from llgpipe.case.stages import Descent, Modes
+from llgpipe.case.stages import Barrier, Descent, Modes
 from llgpipe.equilibrium.meshing import Setting
 from llgpipe.equilibrium.stage import Equilibria
 from llgpipe.equilibrium.sweep import Sweep
@@ -45,8 +46,10 @@ class ActiveStage:
     def __init__(
         self, case: Case, number: int, model: Model, exact: Searchable | None, macro: Space,
         adapter: Adapter, tally: Tally, warn: Callable[[str], None], stray_accuracy: float,
+        target: Callable[[Space], tuple[Space, np.ndarray]],
     ) -> None:  # fmt: skip
-        self._stray_accuracy = stray_accuracy
+        """`target` gives the other state of a `barrier` stage."""
+        self._stray_accuracy, self._target = stray_accuracy, target
         self.case, self.number, self.model, self.adapter = case, number, model, adapter
         self._macro, self._tally, self.warn = macro, tally, warn
         stage = case.problem.stages[number] if case.problem.stages else None
@@ -120,6 +123,8 @@ class ActiveStage:
             from llgpipe.modes.stage import ModeSearch
 
             return ModeSearch(setting, self.descent, self.is_curved)
+        if isinstance(self.descent, Barrier):
+            return BarrierSearch(setting, self._target, self.is_curved)
         return Equilibria(setting) if self.fields is None else Sweep(setting, self.fields)
 
     @property

@@ -3,7 +3,6 @@
 from pathlib import Path
 from typing import Any
 
-from llgpipe.case.schema import Case
 from llgpipe.findings import FoundModes
 from llgpipe.storage.stagefiles import read_rows, replace_rows, write_fields
 
@@ -24,12 +23,8 @@ def write_modes(folder: Path, stage: int, found: FoundModes) -> None:
         replace_rows(folder / SPECTRUM, stage, columns)
 
 
-def modes_summary(folder: Path, case: Case) -> dict[str, Any]:
-    """The numbers of the last `modes` stage, as they go into the summary."""
-    stages = [number for number, stage in enumerate(case.problem.stages) if stage.modes]
-    if not stages:
-        return {}
-    rows = read_rows(folder / MODES, stages[-1])
+def modes_summary(folder: Path, stage: int) -> dict[str, Any]:
+    rows = read_rows(folder / MODES, stage)
     names = {
         "frequencies": "frequency",
         "frequency_errors": "frequency_error",

@@ -13,6 +13,7 @@ _PACKAGE = Path(__file__).parents[1]
 # All code that can change the numbers of a resolved case. A test holds it to the imports.
 SOLVER_PACKAGES = (
     "adaptivity",
+    "barrier",
     "case",
     "equilibrium",
     "fem",

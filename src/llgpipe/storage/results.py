@@ -13,6 +13,7 @@ from llgpipe.case.schema import Case
 from llgpipe.errors import InputError, shown
 from llgpipe.records import COLUMNS, Snapshot
 from llgpipe.storage import snapshots
+from llgpipe.storage.barriers import PATH
 from llgpipe.storage.final import read_timed_final
 from llgpipe.storage.folder import HISTORY, SAMPLES, SUMMARY, read_summary, stored_case
 from llgpipe.storage.modes import MODES, SPECTRUM
@@ -57,6 +58,17 @@ class Run:
         return Mode(self, number, stage)
 
     @property
+    def path(self) -> pd.DataFrame | None:
+        """A row for each state on the path of each `barrier` stage; None if there are none."""
+        return _table(self.folder / PATH) if (self.folder / PATH).exists() else None
+
+    def image(self, number: int | None = None, stage: int | None = None) -> "Field":
+        """m in a row of `path`. By default that is the saddle of the last `barrier` stage."""
+        from llgpipe.fields.images import image_of
+
+        return image_of(self, number, stage)
+
+    @property
     def snapshots(self) -> pd.DataFrame:
         """A row for each: its `t`, and for one of a sweep its `stage`, field and side of a jump."""
         table = pd.DataFrame(snapshots.read_index(self.folder), columns=list(snapshots.COLUMNS))
@@ -91,7 +103,7 @@ class Run:
     def plot(self, *columns: str, x: str | None = None, ax: "Axes | None" = None) -> "Axes":
         """Draw columns of the history against `x`, which is "t" or "B", and return the axes.
 
-        By default that is the loop of a sweep, ⟨m⟩ in time, or a spectrum; and else m.
+        By default that is the loop of a sweep, ⟨m⟩ in time, a spectrum or a path; and else m.
         """
         from llgpipe.plots.runs import draw_run, has_curves
 

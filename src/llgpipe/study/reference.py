@@ -29,7 +29,7 @@ def json_schema() -> dict[str, Any]:
     definitions["Case"]["properties"]["problem"] = named
     definitions["Study"]["properties"]["case"] = {"$ref": "#/$defs/Case"}
     definitions["Configuration"]["properties"]["defaults"] |= {"$ref": "#/$defs/Case"}
-    for section in ("Region", "Relax", "Run", "Hysteresis", "Modes"):
+    for section in ("Region", "Relax", "Run", "Hysteresis", "Modes", "Barrier"):
         definitions[section]["properties"] |= definitions["Material"]["properties"]
     definitions["Texture"] = {"anyOf": [{"enum": [*Texture.model_fields]}, definitions["Texture"]]}
     definitions["Stage"] = {"anyOf": [{"enum": ["relax", "modes"]}, definitions["Stage"]]}
@@ -109,7 +109,7 @@ def _rows(model: type[Section], prefix: str) -> list[str]:
         )
         options = f" One of {', '.join(f'`{c}`' for c in choices)}." if choices else ""
         rows.append(f"| `{prefix}{key}` | {default} | {field.description}{options} |")
-        is_repeated = key == "material" and prefix != "problem."
+        is_repeated = key == "to" or (key == "material" and prefix != "problem.")
         for inner in [] if is_repeated else _sections_in(field.annotation):
             rows += _rows(inner, prefix + key + _LINKS.get(key, "."))
     return rows

@@ -94,6 +94,9 @@ def _measure(
     if "frequencies" in ours:
         bars = found_errors(ours["frequencies"], ours["frequency_errors"], theirs["frequencies"])
         errors["frequencies"] = list(map(_rounded, bars))
+    for key in ("barrier", "barrier_back") if "barrier" in ours else ():
+        (bar,) = found_errors([ours[key]], [ours[f"{key}_error"]], [theirs[key]])
+        errors[key] = _rounded(bar)
     return errors
 
 

@@ -1,0 +1,1 @@
+"""The path of least energy between two minima, and its saddle."""
