@@ -156,6 +156,7 @@ studies:
         stray_field: false
         initial: [0, 0, 1]
         stages: [relax]
+      accuracy: 0.001 # as fine as the criterion
     expect:
       tilt:
         of: mx

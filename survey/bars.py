@@ -41,7 +41,7 @@ def measure(seed: int, number: int) -> Bars:
             llgpipe.load_run(place).summary["wall_seconds"]
             for place in (Path(folder), Path(folder, "companion"))
         ]
-        samples = run.samples.to_dict("records") if run.case.output.every else []
+        samples = [] if run.samples is None else run.samples.to_dict("records")
         rows = matching_rows(case, Trial(run.history.to_dict("records"), samples))
     decided = [index for index, doubt in enumerate(expected.doubts) if index and not doubt]
 

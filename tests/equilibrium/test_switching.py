@@ -2,7 +2,7 @@
 
 import numpy as np
 import pytest
-from helpers import magnet
+from helpers import last_state, magnet
 from scipy.optimize import brentq
 
 import llgpipe
@@ -76,3 +76,12 @@ def test_a_sweep_coarsens_once_its_wall_has_left(tmp_path):
     rows = llgpipe.run({"problem": problem}, tmp_path).history
     assert rows.mz[1:].tolist() == pytest.approx([0, 1], abs=0.01)
     assert rows.dofs[2] < rows.dofs[1] / 4
+
+
+def test_a_coarse_sweep_takes_the_branch_of_the_mode_that_goes_soft_first():
+    # A sweep in steps of 10 mT, and finite differences, bend this film into a C and not an S.
+    iron = {"Ms": 1.71e6, "A": 2.1e-11, "Kc": 4.8e4}
+    sweep = {"hysteresis": {"B": {"start": [0, 0, 0], "stop": [-0.08, 0, 0], "count": 2}}}
+    problem = magnet((68, 34), iron, [1, 0, 0], sweep, thickness=6.9, stray_field=True)
+    record = last_state(problem).record
+    assert (record.mx, record.my) == pytest.approx((0.936, 0), abs=0.005)

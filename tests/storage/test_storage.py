@@ -136,7 +136,7 @@ def test_a_checkpoint_of_another_case_or_format_is_named(tmp_path):
     with pytest.raises(llgpipe.InputError, match="belongs to another case"):
         llgpipe.run(CASE, tmp_path / "mine")
     np.savez(file, **arrays | {"format_version": 5})
-    with pytest.raises(llgpipe.InputError, match="format version 4"):
+    with pytest.raises(llgpipe.InputError, match="format version 5"):
         llgpipe.run(CASE, tmp_path / "mine")
 
 

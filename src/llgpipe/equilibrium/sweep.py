@@ -30,6 +30,9 @@ _LEAST_FIELD = 1e-5
 _LARGEST_CHANGE = 0.3
 # Up to a fold, where m goes like the root of the field, m moves twice as far as its tangent says.
 _BEYOND_TANGENT = 2.5
+# In radians. A long step may pass the fields at which two modes go soft, as for a C and an S
+# state, and take the wrong one. It is shortened until m leaves its branch by no more than this.
+_BRANCHING_TURN = 0.15
 # Over a step of a smooth curve, the trapezoidal rule errs by less than this share of the change.
 _TRAPEZOID = 0.2
 # In radians per tesla. The tangent of a free wall is infinite.
@@ -79,7 +82,7 @@ class Sweep(Equilibria):
         relaxation = self._predicted(
             point, change, replace(self._setting(field), warn=notes.append), trial
         )
-        while trial.is_descending and not self._is_lost(relaxation, change):
+        while trial.is_descending and not self._is_lost(relaxation, change, is_shortest):
             relaxation.advance()
             self.show_progress(relaxation)
         new, state.solves, state.iterations = relaxation.point, trial.solves, trial.iterations
@@ -144,11 +147,11 @@ class Sweep(Equilibria):
         m = discretization.admissible(point.m + turn)
         return Relaxation(setting, Expansion(discretization, m, point.multiplier), state)
 
-    def _is_lost(self, relaxation: Relaxation, change: float) -> bool:
+    def _is_lost(self, relaxation: Relaxation, change: float, is_shortest: bool) -> bool:
         """Whether m has turned far somewhere, and has moved well beyond its tangent."""
         point, fields = relaxation.point, relaxation.state.fields
         moved, foretold = point.m - fields["origin"], change * fields["tangent"]
-        if largest(moved) <= LARGEST_TURN:
+        if largest(moved) <= (LARGEST_TURN if is_shortest else _BRANCHING_TURN):
             return False
         if relaxation.state.met_lattice or point.discretization.at_lattice:
             # A collapse is too small to show in any mean.

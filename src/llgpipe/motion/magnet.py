@@ -17,7 +17,7 @@ from llgpipe.motion.checked import CheckedStepper
 from llgpipe.motion.scales import see_displacement, see_speed
 from llgpipe.motion.state import LEAST_MOTION, MotionState
 from llgpipe.motion.stepper import STILL
-from llgpipe.stepping.accumulated import AccumulatedGauge
+from llgpipe.stepping.accumulated import AccumulatedGauge, Spectrum
 from llgpipe.stepping.control import Gauge, Step
 from llgpipe.stepping.past import Past
 
@@ -33,6 +33,9 @@ _FEWEST_RADIANS = 5.0
 _DRIVEN_MODES = 3.0
 # In radians. An error below this is far below any result.
 _NEGLIGIBLE = 3e-7
+# A window weighs the middle of a signal most. The FMR problem has decayed to 2e-3 there, and with
+# long steps from 5e-3 on, its peak was 2.7% low.
+_FAINTEST_TAIL = 3e-4
 _ROUNDING = 1e-12
 
 
@@ -42,6 +45,7 @@ class MagnetStepper(CheckedStepper):
     """A probe shows the ripples at its point, so then they count."""
     follows_relaxation: bool = False
     """The torque that it has left makes the state ring, and no step needs to follow that."""
+    sampling_interval: float | None = None
 
     def accept(
         self, last: Solution, step: Step, past: Past, squares: Array, state: MotionState
@@ -89,7 +93,14 @@ class MagnetStepper(CheckedStepper):
             duration=self.duration,
             radians=max(damped_radians(model.least_damping), _FEWEST_RADIANS),
             undamped_below=_DRIVEN_MODES * model.rate * model.equation.has_torque,
+            spectrum=self._spectrum(rtol, discretization.unit_norm, state),
         )
+
+    def _spectrum(self, rtol: float, unit_norm: float, state: MotionState) -> Spectrum | None:
+        if not self.sampling_interval or state.excursion < LEAST_MOTION:
+            return None
+        faintest = _FAINTEST_TAIL * state.excursion * unit_norm
+        return Spectrum(math.pi / self.sampling_interval, faintest, _TOTAL_PER_RTOL * rtol)
 
     def _error_growth(
         self, last: Solution, step: Step, past: Past, excursion: float, state: MotionState

@@ -167,7 +167,7 @@ class ActiveStage:
         checked = time, controller, self.duration, share, lookahead, self.warn
         if self.model.equation.is_si and time.rtol:
             is_relaxed = self.number > 0 and not self.case.problem.stages[self.number - 1].run
-            return MagnetStepper(*checked, self.probe, is_relaxed)
+            return MagnetStepper(*checked, self.probe, is_relaxed, self.case.output.every)
         return CheckedStepper(*checked)
 
     @functools.cached_property

@@ -16,6 +16,7 @@ amplitude turns into a phase as well, which grows with the square of the time.
 
 import math
 from dataclasses import dataclass
+from typing import NamedTuple
 
 from llgpipe.stepping.control import Gauge
 from llgpipe.stepping.filtered import ERROR_PER_RADIAN, ORDER
@@ -24,6 +25,17 @@ from llgpipe.stepping.past import Past
 # That phase is this many times a² N the other one. The amplitude drifts by 1.7 (ω τ)⁵ per radian,
 # ω τ is about 0.1, and ln ω changes by 1 to 5 with a.
 _DRIFT = 0.5
+
+
+class Spectrum(NamedTuple):
+    """What samples at equal times show. A window may bring out the faint tail of a ringing."""
+
+    highest: float
+    """Nyquist's angular frequency."""
+    faintest: float
+    """The norm of the least amplitude that counts."""
+    error: float
+    """That of a frequency, relative to it."""
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -39,8 +51,22 @@ class AccumulatedGauge(Gauge):
     """N; infinite if nothing damps."""
     undamped_below: float = 0
     """The angular frequency up to which a current may make up for the damping."""
+    spectrum: Spectrum | None = None
 
     def proposal(self, past: Past, k: int) -> float:
+        return min(self._for_total(past), self._for_spectrum(past))
+
+    def _for_spectrum(self, past: Past) -> float:
+        """The longest step that keeps the main frequency, if the samples show that."""
+        speed, acceleration = self.derivative(past, 0), self.derivative(past, 1)
+        if not (self.spectrum and speed and acceleration):
+            return math.inf
+        frequency = acceleration / speed
+        if frequency > self.spectrum.highest or speed / frequency < self.spectrum.faintest:
+            return math.inf
+        return (self.spectrum.error / ERROR_PER_RADIAN) ** (1 / ORDER) / frequency
+
+    def _for_total(self, past: Past) -> float:
         powers, total = [], self.total / self._nonlinear_growth(past)
         for j in range(1, len(past.steps) + 2):
             size = self.derivative(past, j - 1)
@@ -74,5 +100,5 @@ class AccumulatedGauge(Gauge):
         if not speed or len(past.steps) < ORDER:
             return 0
         main = ERROR_PER_RADIAN * tau * speed * (tau * self.derivative(past, 1) / speed) ** ORDER
-        bound = self.total * (tau / self.proposal(past, ORDER)) ** ORDER
+        bound = self.total * (tau / self._for_total(past)) ** ORDER
         return min(main, bound * tau / self.duration)
