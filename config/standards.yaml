@@ -1,6 +1,6 @@
 # yaml-language-server: $schema=schema.json
 # The standard problems of micromagnetics: `make standards`. docs/standards.md discusses them.
-# All run at default settings. Those that move also run at a tighter tolerance in space, and at
+# None names a cell size or a step. Those that move also run at a tighter tolerance in space, and at
 # one in time, to show how far the answer depends on these.
 name: standards
 
@@ -280,9 +280,10 @@ studies:
     case:
       problem:
         <<: *particle
-        domain: {box: [[0, 15 nm], [0, 2 nm]], thickness: 2 nm}
+        parameters: {h: 0, L: 15 nm}
+        domain: {box: [[0, L], [0, 2 nm]], thickness: 2 nm}
     sweep:
-      problem.domain.box.0.1: [15 nm, 20 nm, 25 nm, 30 nm, 100 nm]
+      problem.parameters.L: [15 nm, 20 nm, 25 nm, 30 nm, 100 nm]
     expect:
       height:
         of: barrier
