@@ -280,10 +280,9 @@ studies:
     case:
       problem:
         <<: *particle
-        parameters: {h: 0, L: 15 nm}
-        domain: {box: [[0, L], [0, 2 nm]], thickness: 2 nm}
+        domain: {box: [[0, 15 nm], [0, 2 nm]], thickness: 2 nm}
     sweep:
-      problem.parameters.L: [15 nm, 20 nm, 25 nm, 30 nm, 100 nm]
+      problem.domain.box.0.1: [15 nm, 20 nm, 25 nm, 30 nm, 100 nm]
     expect:
       height:
         of: barrier

@@ -157,11 +157,15 @@ def test_a_wall_is_pinned_at_an_interface_up_to_its_field(soft, d):
         "stages": [{"hysteresis": {"B": ramp}}, {"relax": {"B": [1.001 * expected, 0, 0]}}],
     }
     problem["domain"]["thickness"] = "1 nm" if d == 2 else None
-    run = history(problem)
-    assert run.mx[1:3].abs().max() < 0.1
-    assert run.mx[3] == pytest.approx(1)
-    # The kink at the interface draws no refinement.
-    assert run.dofs[2] < 2.5 * run.dofs[0]
+    states = list(llgpipe.simulate({"problem": problem}))
+    assert [abs(state.record.mx) < 0.1 for state in states[1:3]] == [True, True]
+    assert states[3].record.mx == pytest.approx(1)
+    # The kink at the interface draws no refinement: its cells are like those of the wall beside it.
+    pinned = states[2].solution()
+    x = pinned.vertices[pinned.cells, 0]
+    widths, distances = np.ptp(x, axis=1), np.abs(x).min(axis=1)
+    beside = widths[(distances > 0.5e-9) & (distances < 3e-9)]
+    assert widths[distances < 1e-12].min() > 0.4 * beside.min()
 
 
 @pytest.mark.parametrize("alpha", [0.005, 0.02, 0.3])

@@ -11,7 +11,7 @@ STUDIES = yaml.safe_load((ROOT / "config/standards.yaml").read_text("utf-8"))["s
 
 def test_no_problem_names_a_cell_size_or_a_step():
     for study in STUDIES.values():
-        assert set(study["case"]) <= {"problem", "output"}
+        assert set(study["case"]) <= {"problem", "output", "accuracy"}
         others = {key for key in study.get("sweep", {}) if not key.startswith("problem.")}
         assert others <= {"space.rtol", "time.rtol"}
 

@@ -72,6 +72,9 @@ def _in_words(key: str, shown: str) -> str:
         return joined("error of ", axis_label(key.removesuffix("_error")))
     if mean := re.fullmatch(r"m([xyz])_(.+)", key):
         return joined(columns.label(f"m{mean[1]}"), f" in {mean[2]}")
+    if side := re.fullmatch(r"problem\.domain\.box\.([012])\.([01])", key):
+        end = ("lower", "upper")[int(side[2])]
+        return joined(f"{end} ", Tex(f"${'xyz'[int(side[1])]}$"), " of the box")
     parts = [part for part in shown.split(".") if part not in ("problem", "material", "regions")]
     words = []
     for before, part in zip(["", *parts], parts, strict=False):
