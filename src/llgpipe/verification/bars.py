@@ -17,7 +17,7 @@ from llgpipe.records import COLUMNS
 # errors, at a median of 4.8 times the error. With 0.45 and no shared error, 86% at 2.0 times.
 LEAST_RATE = 0.37
 """A bar covers an error that grows at least with this power of the tolerances."""
-SHARED_ERROR = 0.04
+SHARED_ERROR = 0.015
 """For what both runs get wrong alike, a bar adds this share of what the accuracy allows."""
 # The share of a stage's rows that lend their difference to the one in their middle. Where a
 # difference with one period in the stage crosses zero, that keeps 45% of its amplitude.
