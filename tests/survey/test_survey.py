@@ -6,12 +6,14 @@ from dataclasses import replace
 import pytest
 import yaml
 
+import llgpipe
 from survey import bars, cli, examine, references
 from survey.case import Body, Case, Material, Pulse, Region, Relax, Run, Sweep, ZhangLi
 from survey.expectation import expect
 from survey.judge import judge
 from survey.modes import judge_modes
 from survey.reference.constants import GAMMA
+from survey.translation import to_mapping
 from survey.trial import attempt
 
 NM = 1e-9
@@ -74,11 +76,14 @@ def test_a_solver_with_a_slip_is_silently_wrong(tmp_path, monkeypatch, capsys):
     assert yaml.safe_load(case_file)["problem"]["stages"][0]["run"]["zhang_li"]["u"][1] == 200
 
 
-def test_the_bars_of_a_small_case_cover_its_errors(monkeypatch):
+def test_the_bars_are_held_against_the_errors_of_their_own_rows(monkeypatch):
     monkeypatch.setattr(bars, "draw", lambda seed, number: WALL)
     measured = bars.measure(1, 0)
-    assert len(measured.errors) >= 20
-    assert (measured.errors <= measured.sizes + measured.uncertainties).all()
+    samples = llgpipe.run(to_mapping(WALL) | {"verify": True}).samples[1:]
+    exact = expect(WALL, references.reference(WALL)).quantities["m"].value[1:]
+    # Each row has three means and the energy.
+    assert measured.errors[2::4] == pytest.approx(abs(samples.mz - exact[:, 2]).tolist())
+    assert measured.sizes[2::4] == pytest.approx(samples.mz_error.tolist())
 
 
 def test_a_run_ends_at_its_budget():
