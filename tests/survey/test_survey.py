@@ -83,7 +83,8 @@ def test_the_bars_are_held_against_the_errors_of_their_own_rows(monkeypatch):
     exact = expect(WALL, references.reference(WALL)).quantities["m"].value[1:]
     # Each row has three means and the energy.
     assert measured.errors[2::4] == pytest.approx(abs(samples.mz - exact[:, 2]).tolist())
-    assert measured.sizes[2::4] == pytest.approx(samples.mz_error.tolist())
+    # The last row is that of the history, whose bars are smoothed over other neighbours.
+    assert measured.sizes[2:-4:4] == pytest.approx(samples.mz_error[:-1].tolist())
 
 
 def test_a_run_ends_at_its_budget():
