@@ -5,7 +5,7 @@ import numpy as np
 from llgpipe.adaptivity.adapter import Adapter
 from llgpipe.adaptivity.lattice import passes_lattice
 from llgpipe.barrier.path import Path
-from llgpipe.equilibrium.levels import cost_of_errors
+from llgpipe.equilibrium.stability import cost_of_errors
 from llgpipe.mesh.marking import mark_for_refinement
 
 Array = np.ndarray

@@ -46,14 +46,12 @@ _HOPELESS = 1.2
 _NEGLIGIBLE = 0.001
 # In J. No barrier is resolved more finely, as that of a free texture is zero.
 _LEAST_ERROR = 1e-4 * THERMAL_ENERGY
-# The share of the accuracy that the polygon of a curved edge adds to the error on all levels.
-_CURVED_EDGE = 0.15
 
 
 class BarrierSearch(Levels):
     def __init__(self, setting: Setting, target: Target, is_curved: bool) -> None:
-        super().__init__(setting)
-        self._target, self._of_edge = target, _CURVED_EDGE * is_curved
+        super().__init__(setting, is_curved)
+        self._target = target
 
     def advance(self, last: Solution, row: int, state: DescentState) -> tuple[Solution, bool]:
         if not state.search:
@@ -155,7 +153,7 @@ class BarrierSearch(Levels):
         allowed, bars = self._allowed(path), errors.of_barriers
         if is_compared := "barriers" in search:
             bars = bars + np.abs(path.barriers - search["barriers"])
-        excess = float((bars / allowed).max()) / (1 - self._of_edge)
+        excess = float((bars / allowed).max()) / (1 - self.share_of_edge)
         discretization = landscape.discretization
         if is_compared and excess <= 1:
             return self._finish(path, errors, bars)
@@ -227,7 +225,7 @@ class BarrierSearch(Levels):
             warning = lattice_warning(self.adapter, space, errors.singular, when, "the barrier")
             self.setting.warn(warning)
         # The top and the end each lie within a few last steps of their places.
-        bars = bars + (self._of_edge + 4 * SETTLED) * self._allowed(path)
+        bars = bars + (self.share_of_edge + 4 * SETTLED) * self._allowed(path)
         if (path.barriers <= np.maximum(bars, _LEAST_ERROR / model.energy_unit)).any():
             self.setting.warn(
                 "A barrier is too low to be resolved: next to nothing holds one of the two states."

@@ -10,7 +10,6 @@ from typing import Any
 
 import numpy as np
 
-from llgpipe.adaptivity.adapter import shortest_wave_numbers
 from llgpipe.adaptivity.discretization import Discretization
 from llgpipe.adaptivity.solution import Solution
 from llgpipe.case.settings import ACCURACY
@@ -21,6 +20,7 @@ from llgpipe.equilibrium.state import DescentState
 from llgpipe.fem.space import Space
 from llgpipe.mesh.forest import Forest, overlap
 from llgpipe.mesh.marking import mark_for_refinement
+from llgpipe.stray.field import FINEST_ACCURACY
 
 Array = np.ndarray
 CLOSE = 0.5
@@ -35,16 +35,17 @@ _MOST_GROWTH = 2.5
 # goes like the root of the accuracy.
 _FINER_GRIDS = 2e-3
 _STRAY_STEP = 10.0
-# The finest that the stray field can be.
-_FINEST_STRAY_FIELD = 1e-5
+# The share of the accuracy that the polygon of a curved edge adds to each error, on all levels.
+_CURVED_EDGE = 0.15
 
 
 class Levels(Equilibria):
     """`DescentState.search` holds its `level`, and the `stray_accuracy` there."""
 
-    def __init__(self, setting: Setting) -> None:
+    def __init__(self, setting: Setting, is_curved: bool) -> None:
         super().__init__(setting)
         self.adapter, self.accuracy = setting.adapter, setting.adapter.accuracy
+        self.share_of_edge = _CURVED_EDGE * is_curved
 
     def stray_accuracy(self, state: DescentState) -> float:
         """The first levels only prepare the last, so theirs is coarser, up to the default."""
@@ -85,7 +86,7 @@ class Levels(Equilibria):
         if is_close and has_stray_field:
             present = discretization.stray_accuracy
             finer = _FINER_GRIDS if present > _FINER_GRIDS else present / _STRAY_STEP
-            accuracy = max(min(finer, self.accuracy), _FINEST_STRAY_FIELD)
+            accuracy = max(min(finer, self.accuracy), FINEST_ACCURACY)
         return {
             "level": state.search.get("level", 0) + 1,
             "stray_accuracy": accuracy,
@@ -94,7 +95,7 @@ class Levels(Equilibria):
 
     def may_refine(self, state: DescentState, discretization: Discretization, to: Forest) -> bool:
         """Whether there may be a next level on this mesh."""
-        is_finest = discretization.stray_accuracy <= _FINEST_STRAY_FIELD
+        is_finest = discretization.stray_accuracy <= FINEST_ACCURACY
         return (
             self.adapter.settings.adapts
             and self.has_room(discretization.space, to)
@@ -114,14 +115,6 @@ class Levels(Equilibria):
     def show(self, space: Space, task: str, share: float) -> None:
         if watcher := WATCHER.get():
             watcher(Descending(0, space.dofs, 0, 0, task, share))
-
-
-def cost_of_errors(discretization: Discretization) -> Array:
-    """On each cell, twice the error in energy per squared error of the gradient."""
-    field = discretization.field
-    # On a wide cell, an error in the values costs more than its exchange energy.
-    phases = shortest_wave_numbers(discretization.space) * field.model.wall_width
-    return field.exchange * (1 + 1 / phases**2)
 
 
 def finer_forest(space: Space, errors: Array, marked: Array) -> Forest:

@@ -15,7 +15,7 @@ from llgpipe.equilibrium.state import LARGEST_TURN, SMALL_TURN
 
 _TORQUE = 1e-6
 # In tesla. A force of this size moves a free texture, or gets a warning if it cannot be resolved.
-_RESOLVED_FORCE = 1e-5
+RESOLVED_FORCE = 1e-5
 # A force below this leaves a free texture where it is. An edge pulls at a wall with that much from
 # seven widths away.
 _FAINT_FORCE = 4e-6
@@ -103,7 +103,7 @@ class Relaxation(Meshing):
         mean = float(np.linalg.norm(mode.turn @ point.space.mean_weights))
         turn = 1 / max(1 / SMALL_TURN, mean / self.adapter.accuracy)
         is_held = abs(stiffness) * turn > max(pull, self.limit)
-        if not is_held and pull < _RESOLVED_FORCE and self._settles_in_place(self.limit):
+        if not is_held and pull < RESOLVED_FORCE and self._settles_in_place(self.limit):
             return
         excess = pull / max(abs(stiffness) * turn, self.limit)
         if excess > 1 and not point.discretization.at_lattice:
@@ -153,7 +153,7 @@ class Relaxation(Meshing):
 
     def _end(self) -> None:
         self.state.is_descending = False
-        if self.state.unresolved_force > _RESOLVED_FORCE:
+        if self.state.unresolved_force > RESOLVED_FORCE:
             self.setting.warn(
                 "Next to nothing holds a texture in place, and the mesh could not resolve a force "
                 f"on it below {1e3 * self.state.unresolved_force:.2g} mT. Its place is uncertain."

@@ -7,6 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from llgpipe.adaptivity.adapter import Adapter, shortest_wave_numbers
+from llgpipe.adaptivity.discretization import Discretization
 from llgpipe.equilibrium.hessian import Expansion
 from llgpipe.equilibrium.newton import Newton
 from llgpipe.linalg.gmres import Operator
@@ -84,16 +85,21 @@ def mode_from(
     return Mode(pair.value, turn, 1 / length**2, float(np.vdot(moment * turn, space.mass(turn))))
 
 
+def cost_of_errors(discretization: Discretization) -> Array:
+    """On each cell, twice the error in energy per squared error of the gradient."""
+    field = discretization.field
+    # On a wide cell, an error in the values costs more than its exchange energy.
+    phases = shortest_wave_numbers(discretization.space) * field.model.wall_width
+    return field.exchange * (1 + 1 / phases**2)
+
+
 def cells_that_miss(mode: Mode, point: Expansion, adapter: Adapter) -> Array:
     """Those on which a finer mesh might find a mode with a negative eigenvalue."""
-    space, field = point.space, point.discretization.field
+    space = point.space
     if abs(mode.value) < _NEUTRAL:
         return np.zeros(space.cell_count, dtype=bool)
-    # A polynomial that cannot follow the mode errs in its values too, which costs more than
-    # exchange on a wide cell.
-    widths = 1 / shortest_wave_numbers(space)
-    errors = field.exchange * adapter.squares(space, mode.turn) / mode.squared_norm
-    errors *= 1 + (widths / field.model.wall_width) ** 2
+    errors = cost_of_errors(point.discretization) * adapter.squares(space, mode.turn)
+    errors /= mode.squared_norm
     errors *= space.volumes ** (1 / space.mesh.dimension) > adapter.lattice
     # The eigenvalue falls by about 1 as the field grows to its switching value. So an error of a
     # tenth of the accuracy moves that field by as much.

@@ -16,11 +16,12 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from llgpipe.equilibrium.relaxation import RESOLVED_FORCE
 from llgpipe.modes.pencil import Pencil
 from llgpipe.modes.subspace import Ritz, Subspace, real_parts
 
 Array = np.ndarray
-RESOLVED_FIELD = 1e-5
+RESOLVED_FIELD = RESOLVED_FORCE
 """In tesla. A relaxation resolves no smaller force, so a mode that is softer is a zero mode."""
 # The subspace holds this many times the vectors of the modes. It restarts with half of them.
 _BLOCKS = 4

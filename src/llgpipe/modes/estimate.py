@@ -7,7 +7,7 @@ import numpy as np
 
 from llgpipe.adaptivity.adapter import Adapter, shortest_wave_numbers
 from llgpipe.equilibrium.hessian import Expansion
-from llgpipe.equilibrium.levels import cost_of_errors
+from llgpipe.equilibrium.stability import cost_of_errors
 from llgpipe.modes.davidson import Eigenmodes, shifts
 from llgpipe.modes.subspace import real_parts
 from llgpipe.physics.coefficients import cell_means

@@ -32,9 +32,6 @@ Array = np.ndarray
 _NODES_PER_MODE = 6
 # Bytes of the subspace with its images. Beyond this, the mesh is not refined further.
 _MOST_MEMORY = 3e9
-# The share of the accuracy that the polygon of a curved edge adds to each error. It is the same on
-# all levels.
-_CURVED_EDGE = 0.15
 # A stiffness below zero by this many times its estimated error is an instability.
 _CERTAIN = 10.0
 
@@ -53,8 +50,8 @@ class ModeSearch(Levels):
     """A part of it is a relaxation on one level, with the modes that follow."""
 
     def __init__(self, setting: Setting, keys: Modes, is_curved: bool) -> None:
-        super().__init__(setting)
-        self.keys, self._of_edge = keys, _CURVED_EDGE * is_curved
+        super().__init__(setting, is_curved)
+        self.keys = keys
 
     def advance(self, last: Solution, row: int, state: DescentState) -> tuple[Solution, bool]:
         if not state.is_descending:
@@ -96,7 +93,7 @@ class ModeSearch(Levels):
         point, state, frequencies = relaxation.point, relaxation.state, modes.frequencies
         count, lattice = state.search.get("count", self.keys.count), self.adapter.lattice
         allowed = davidson.tolerances(modes.subspace, modes.undamped, self.accuracy)
-        allowed *= 1 - self._of_edge
+        allowed *= 1 - self.share_of_edge
         # Any other mode must only be known to stay outside of the chosen ones.
         outside = np.abs(frequencies - frequencies.clip(*frequencies[chosen[[0, -1]]]))
         excesses = estimate.frequencies / np.maximum(allowed, outside / 2)
@@ -185,7 +182,7 @@ class ModeSearch(Levels):
             for field in (torque, davidson.RESOLVED_FIELD)
         )
         # The eigensolver leaves up to a tenth of the accuracy, and mostly a hundredth.
-        errors = errors + of_torque + (self._of_edge + 0.01) * self.accuracy * frequencies
+        errors = errors + of_torque + (self.share_of_edge + 0.01) * self.accuracy * frequencies
         is_zero = frequencies < resolved
         errors = np.where(is_zero, np.maximum(errors, resolved), errors)
         if not modes.has_converged:

@@ -58,11 +58,10 @@ class AccumulatedGauge(Gauge):
 
     def _for_spectrum(self, past: Past) -> float:
         """The longest step that keeps the main frequency, if the samples show that."""
-        speed, acceleration = self.derivative(past, 0), self.derivative(past, 1)
-        if not (self.spectrum and speed and acceleration):
+        frequency, amplitude = self._main_oscillation(past)
+        if not (self.spectrum and frequency):
             return math.inf
-        frequency = acceleration / speed
-        if frequency > self.spectrum.highest or speed / frequency < self.spectrum.faintest:
+        if frequency > self.spectrum.highest or amplitude < self.spectrum.faintest:
             return math.inf
         return (self.spectrum.error / ERROR_PER_RADIAN) ** (1 / ORDER) / frequency
 
@@ -82,12 +81,17 @@ class AccumulatedGauge(Gauge):
         return (max(powers) / ERROR_PER_RADIAN) ** (1 / ORDER)
 
     def _nonlinear_growth(self, past: Past) -> float:
+        frequency, amplitude = self._main_oscillation(past)
+        angle = min(amplitude / self.unit_norm, 1)
+        return 1 + _DRIFT * angle**2 * min(frequency * self.duration, self.radians)
+
+    def _main_oscillation(self, past: Past) -> tuple[float, float]:
+        """Its angular frequency and the norm of its amplitude; zeros if nothing oscillates."""
         speed, acceleration = self.derivative(past, 0), self.derivative(past, 1)
         if not (speed and acceleration):
-            return 1
+            return 0, 0
         frequency = acceleration / speed
-        amplitude = min(speed / frequency / self.unit_norm, 1)
-        return 1 + _DRIFT * amplitude**2 * min(frequency * self.duration, self.radians)
+        return frequency, speed / frequency
 
     def excess(self, past: Past, order: int) -> float:
         if len(past.steps) < ORDER:

@@ -38,18 +38,21 @@ class Run:
     @property
     def samples(self) -> pd.DataFrame | None:
         """The rows at equal times, if the case has `output.every`."""
-        path = self.folder / SAMPLES
-        return _table(path) if self.case.output.every and path.exists() else None
+        return self._table_if_any(SAMPLES) if self.case.output.every else None
+
+    def _table_if_any(self, name: str) -> pd.DataFrame | None:
+        path = self.folder / name
+        return _table(path) if path.exists() else None
 
     @property
     def modes(self) -> pd.DataFrame | None:
         """A row for each mode of each `modes` stage; None if there are none."""
-        return _table(self.folder / MODES) if (self.folder / MODES).exists() else None
+        return self._table_if_any(MODES)
 
     @property
     def spectrum(self) -> pd.DataFrame | None:
         """The absorption of a uniform drive in each `modes` stage that has damping."""
-        return _table(self.folder / SPECTRUM) if (self.folder / SPECTRUM).exists() else None
+        return self._table_if_any(SPECTRUM)
 
     def mode(self, number: int, stage: int | None = None) -> "Mode":
         """A mode of this stage, by default of the last that has any."""
@@ -60,7 +63,7 @@ class Run:
     @property
     def path(self) -> pd.DataFrame | None:
         """A row for each state on the path of each `barrier` stage; None if there are none."""
-        return _table(self.folder / PATH) if (self.folder / PATH).exists() else None
+        return self._table_if_any(PATH)
 
     def image(self, number: int | None = None, stage: int | None = None) -> "Field":
         """m in a row of `path`. By default that is the saddle of the last `barrier` stage."""

@@ -13,7 +13,8 @@ from llgpipe.stray.charges import Charges
 from llgpipe.stray.facets import Facets
 from llgpipe.stray.summation import Summation
 
-_FINEST, _COARSEST = 1e-5, 3e-2
+FINEST_ACCURACY = 1e-5
+_COARSEST = 3e-2
 
 
 class StrayField:
@@ -39,12 +40,12 @@ class StrayField:
         if thickness is not None:
             # Along a rod the two terms of m_z nearly cancel.
             accuracy /= max(1, thickness / np.sqrt(space.volumes.sum()))
-        if accuracy < _FINEST:
+        if accuracy < FINEST_ACCURACY:
             self.warnings.append(
-                f"The stray field is computed to a relative accuracy of {_FINEST:g}, "
+                f"The stray field is computed to a relative accuracy of {FINEST_ACCURACY:g}, "
                 f"where {accuracy:.2g} would be needed."
             )
-        accuracy = min(max(accuracy, _FINEST), _COARSEST)
+        accuracy = min(max(accuracy, FINEST_ACCURACY), _COARSEST)
         self._charges = Charges(space, saturation, accuracy / 10)
         self._summation = Summation(self._charges, thickness, accuracy, length)
         self.facets = Facets(self._charges, self._summation.local)
