@@ -15,13 +15,21 @@ from llgpipe.simulation.run import Simulation
 
 TERMS = {
     "uniaxial": {"Ku": "0.4 MJ/m³", "Ku_axis": [1, 2, -1]},
+    "second": {"Ku2": "0.3 MJ/m³", "Ku_axis": [1, 2, -1]},
     "cubic": {"Kc": "-0.3 MJ/m³", "Kc_axes": [[1, 1, 0], [1, -1, 1]]},
     "interface": {"D_interface": "2 mJ/m²"},
     "bulk": {"D_bulk": "-2 mJ/m²"},
 }
 TORQUES = {
     "zhang_li": {"u": [300, "-200*cos(t/ps)", 100], "beta": 0.3},
-    "slonczewski": {"J": "4e12 A/m²", "P": 0.6, "Lambda": 2, "direction": [1, -2, 1]},
+    "slonczewski": {
+        "J": "4e12 A/m²",
+        "P": 0.6,
+        "Lambda": 2,
+        "direction": [1, -2, 1],
+        "field_like": -0.4,
+    },
+    "spin_orbit": {"J": "3e12 A/m²", "theta_SH": 0.3, "polarization": [1, 2, 0], "field_like": 0.5},
 }
 SMOOTH = {"Ms": "8e5*(1 + x/(60 nm))", "A": "13 pJ/m*(1 + y/(50 nm))", "alpha": "0.1 + x/(90 nm)"}
 JUMPING = {"soft": {"where": "x + y/4 < 9 nm", "Ms": 4e5, "A": 5e-12, "alpha": 0.4, "gamma0": 2e5}}
@@ -102,6 +110,7 @@ def second_derivative_by_ngsolve(field, m, u):
     ("material", "state", "column", "density"),
     [
         ({"Ku": 1e5, "Ku_axis": [1, 1, 0]}, [1, 0, 0], "anisotropy", 5e4),
+        ({"Ku2": 1e5}, [1, 0, 1], "anisotropy", 2.5e4),
         ({"Kc": 1e5}, [1, 1, 1], "anisotropy", 1e5 / 3),
         ({"Kc": 1e5, "Kc_axes": [[1, 1, 0], [-1, 1, 0]]}, [1, 0, 0], "anisotropy", 1e5 / 4),
         ({"D_interface": 1e-3}, ["sin(1e8*x)", 0, "cos(1e8*x)"], "dmi", -1e5),

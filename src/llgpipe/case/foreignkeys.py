@@ -27,6 +27,7 @@ _OURS = {
     "xi": "beta of zhang_li",
     "Pol": "P of zhang_li or slonczewski",
     "FixedLayer mp": "direction of slonczewski",
+    "EpsilonPrime eps_prime": "field_like of slonczewski, which is ε′/ε",
     "FreeLayerThickness": "thickness of slonczewski",
     "stopping_time": "duration of a run stage",
     "stopping_mxHxm RelaxTorqueThreshold": "torque of a relax stage, in T",
@@ -41,7 +42,7 @@ _OURS = {
     "SetGeom atlas": "problem.domain",
 }
 _BY_NAME = {name.lower(): ours for names, ours in _OURS.items() for name in names.split()}
-_ABSENT = ("ku2", "kc2", "kc3", "temp")
+_ABSENT = ("kc2", "kc3", "temp")
 
 
 def foreign_key(key: str, known: Collection[str]) -> str | None:

@@ -10,6 +10,8 @@ KEY_UNITS = UNITS | {
     "beta": "",
     "P": "",
     "Lambda": "",
+    "theta_SH": "",
+    "field_like": "",
     "duration": "s",
     "thickness": "m",
 }

@@ -14,14 +14,17 @@ UNITS = {
     "alpha": "",
     "gamma0": "m/(A·s)",
     "Ku": "J/m³",
+    "Ku2": "J/m³",
     "Kc": "J/m³",
     "D_interface": "J/m²",
     "D_bulk": "J/m²",
 }
+ANISOTROPY = ("Ku", "Ku2", "Ku_axis", "Kc", "Kc_axes")
+"""The keys that may depend on t."""
 
 
 class Material(Section):
-    """Constants in SI units. Each may be a formula in x, y, z."""
+    """Constants in SI units. Each may be a formula in x, y, z, and an anisotropy also in t."""
 
     Ms: Annotated[str, In(UNITS["Ms"], "Ms")] | None = None
     """The saturation magnetization in A/m. Required. Where it is 0, there is vacuum."""
@@ -33,8 +36,10 @@ class Material(Section):
     """The gyromagnetic ratio μ0 γ in m/(A·s); 2.211e5 if absent."""
     Ku: Annotated[str, In(UNITS["Ku"])] | None = None
     """The uniaxial anisotropy in J/m³; negative for an easy plane."""
+    Ku2: Annotated[str, In(UNITS["Ku2"])] | None = None
+    """That of second order in J/m³. The two add Ku sin²θ + Ku2 sin⁴θ."""
     Ku_axis: Vector | None = None
-    """Its axis; z if absent. It gets normalized."""
+    """Their axis; z if absent. It gets normalized."""
     Kc: Annotated[str, In(UNITS["Kc"])] | None = None
     """The cubic anisotropy in J/m³."""
     Kc_axes: Annotated[tuple[Vector, ...], Field(min_length=2, max_length=3)] | None = None
@@ -50,7 +55,7 @@ class Material(Section):
 LATTICE = 0.5e-9
 DEFAULTS = Material.parse(
     {"alpha": 1, "gamma0": 2.211e5, "Ku_axis": [0, 0, 1], "Kc_axes": [[1, 0, 0], [0, 1, 0]]}
-    | dict.fromkeys(("Ku", "Kc", "D_interface", "D_bulk"), 0)
+    | dict.fromkeys(("Ku", "Ku2", "Kc", "D_interface", "D_bulk"), 0)
 )
 """Only a relaxation may go without α, and it does not depend on it."""
 

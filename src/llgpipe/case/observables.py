@@ -13,7 +13,6 @@ from llgpipe.case.reader import Reader
 from llgpipe.case.schema import Case
 from llgpipe.errors import InputError, located
 from llgpipe.formulas.parser import M, Z, parse_formula
-from llgpipe.formulas.si import SIReader
 
 
 @dataclass(frozen=True)
@@ -80,5 +79,5 @@ def _formula(problem: Problem, text: str) -> tuple[sympy.Expr, list[str]]:
         raise InputError(f"takes {hidden[0]} as a component of m; rename that parameter")
     if not problem.material:
         return parse_formula(text, problem.parameters, M), []
-    reader = SIReader(problem.parameters, M)
+    reader = problem.si_reader(M)
     return reader.formula(text), reader.doubts

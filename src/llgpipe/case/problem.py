@@ -2,6 +2,7 @@
 
 import itertools
 import re
+from collections.abc import Sequence
 from typing import Annotated, Any, Self
 
 import sympy
@@ -15,9 +16,10 @@ from llgpipe.case.quantities import Formula, In, Vector
 from llgpipe.case.section import Positive, Section, to_list
 from llgpipe.case.stages import KINDS, Stage
 from llgpipe.case.starts import Initial, Texture
+from llgpipe.case.tables import Table
 from llgpipe.errors import InputError, located, unknown
 from llgpipe.formulas.parser import check_parameter_name, parse_condition, parse_formula
-from llgpipe.formulas.si import SIReader
+from llgpipe.formulas.si import Named, SIReader
 
 _REPLACED = {
     "damping": "material.alpha",
@@ -42,6 +44,8 @@ class Problem(Section):
     """The time T at which the run ends. Required without `stages`, and else their sum."""
     parameters: dict[str, Formula] = {}
     """Named numbers or formulas, for use in other formulas."""
+    tables: dict[str, Table] = {}
+    """Named functions of t from measured values, for use in the formulas of an SI case."""
     initial: Initial | None = None
     """The initial state: three formulas in x, y, z, which get normalized, or one of its keys."""
     field: Vector | None = None
@@ -95,10 +99,15 @@ class Problem(Section):
         with located("parameters"):
             for name in self.parameters:
                 check_parameter_name(name)
+        with located("tables"):
+            for name in self.tables:
+                check_parameter_name(name)
+                if name in self.parameters:
+                    raise InputError("is a parameter too; choose another name", name)
         return self
 
     def _check_plain(self) -> None:
-        for key in ("stages", "regions", "stray_field"):
+        for key in ("stages", "regions", "stray_field", "tables"):
             if getattr(self, key):
                 raise InputError("belongs to an SI case, which needs problem.material", key)
         if isinstance(self.initial, Texture):
@@ -161,12 +170,17 @@ class Problem(Section):
         """A formula of this problem, parsed. In an SI case it may hold units."""
         if not self.material:
             return (parse_condition if condition else parse_formula)(text, self.parameters)
-        reader = SIReader(self.parameters)
+        reader = self.si_reader()
         return reader.condition(text) if condition else reader.formula(text)
+
+    def si_reader(self, variables: Sequence[sympy.Symbol] = ()) -> SIReader:
+        """For formulas that may name its parameters, its tables and these pure numbers."""
+        names = {name: table.in_formulas() for name, table in self.tables.items()}
+        return SIReader(self.parameters, names | {v.name: Named(v, "") for v in variables})
 
     def used_parameters(self, *others: str) -> list[str]:
         """The parameters that one of its formulas names, or one of the `others`."""
-        parts = [self.model_dump(exclude={"base", "domain"}), self.domain.where, others]
+        parts = [self.model_dump(exclude={"base", "domain", "tables"}), self.domain.where, others]
         words = set(re.findall(r"[^\W\d]\w*", " ".join(_texts(parts))))
         return [name for name in self.parameters if name in words]
 

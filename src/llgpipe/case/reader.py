@@ -8,14 +8,13 @@ import sympy
 
 from llgpipe.case import macromesh
 from llgpipe.case.keyunits import KEY_UNITS
-from llgpipe.case.material import DEFAULTS
+from llgpipe.case.material import ANISOTROPY, DEFAULTS
 from llgpipe.case.problem import Problem
 from llgpipe.case.section import Section
 from llgpipe.case.stages import Relax, Run, Stage
 from llgpipe.case.vacuum import without_vacuum
 from llgpipe.errors import InputError, located, unknown
 from llgpipe.formulas.parser import T, Z
-from llgpipe.formulas.si import SIReader
 from llgpipe.formulas.units import MU0
 from llgpipe.physics.equation import Equation, group_symbol
 from llgpipe.physics.terms import TERMS
@@ -32,7 +31,10 @@ class Reader:
     def read(self, value: Any, key: str, steady: bool = False, condition: bool = False) -> Any:
         """The same structure of sections and tuples, with expressions for its formulas."""
         if isinstance(value, Section):
-            return {name: self.read(part, f"{key}.{name}", steady) for name, part in value}
+            return {
+                name: self.read(part, f"{key}.{name}", steady and name not in ANISOTROPY)
+                for name, part in value
+            }
         if isinstance(value, tuple):
             has_unit = _last_name(key) in KEY_UNITS
             keys = [key if has_unit else f"{key}[{i}]" for i in range(len(value))]
@@ -53,7 +55,7 @@ class Reader:
         if not self.problem.material or key.startswith("parameters."):
             # What is doubtful in a parameter shows in the formulas that use it.
             return self.problem.expression(text, condition)
-        reader, name = SIReader(self.problem.parameters), _last_name(key)
+        reader, name = self.problem.si_reader(), _last_name(key)
         found = (
             reader.condition(text) if condition else reader.formula(text, KEY_UNITS.get(name), name)
         )
@@ -63,7 +65,7 @@ class Reader:
     def _check_direction(self, value: tuple[Any, ...], key: str) -> None:
         """Formulas of a vector without a unit get normalized."""
         if value and all(isinstance(part, str) for part in value):
-            reader = SIReader(self.problem.parameters)
+            reader = self.problem.si_reader()
             with located(key):
                 self._note(reader.check_direction(value), key)
 
@@ -99,7 +101,10 @@ class Reader:
         # Any damping serves a relaxation, but modes have none unless it is given.
         constants = self.material({"alpha": sympy.S.Zero} if stage.modes else {})
         own = self.read(stage.settings.material, f"stages[{number}].{stage.kind}.material", True)
-        return constants | {"Ms": without_vacuum(constants["Ms"])} | _given(own)
+        constants |= {"Ms": without_vacuum(constants["Ms"])} | _given(own)
+        if stage.run:
+            return constants
+        return constants | _given({key: _at_start(constants[key]) for key in ANISOTROPY})
 
     def material(self, defaults: dict[str, Any] | None = None) -> dict[str, Any]:
         """Each constant over the whole domain, its vacuum included."""
@@ -134,6 +139,11 @@ def _given(section: dict[str, Any]) -> dict[str, Any]:
     """The keys that were set. Zero gets one spelling, by which a term is known to be absent."""
     found = {key: value for key, value in section.items() if value is not None}
     return {k: sympy.S.Zero if getattr(v, "is_zero", False) else v for k, v in found.items()}
+
+
+def _at_start(value: Any) -> Any:
+    """At t = 0, for a stage that takes no time."""
+    return tuple(map(_at_start, value)) if isinstance(value, tuple) else value.subs(T, 0)
 
 
 def _where(inside: sympy.Basic, own: Any, other: Any) -> Any:

@@ -245,6 +245,7 @@ class Case(Section):
     def identity(self) -> dict[str, Any]:
         """All that the numbers depend on: not the threads, `verify`, nor where files lie."""
         problem: Any = {"base": True, "domain": {"mesh"}}
+        problem["tables"] = {"__all__": {"file", "column"}}
         if isinstance(self.problem.initial, Stored):
             problem["initial"] = {"run", "file"}
         left_out = {"threads": True, "verify": True, "problem": problem}

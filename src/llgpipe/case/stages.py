@@ -102,6 +102,21 @@ class Slonczewski(Section):
     """The magnetization of the fixed layer. It gets normalized."""
     thickness: Length | None = None
     """That of the free layer; the film's thickness or the body's height if absent."""
+    field_like: Annotated[str, In("")] = "0.0"
+    """The field-like torque over the damping-like one. If positive, it is a field along p."""
+
+
+class SpinOrbit(Section):
+    """The torque of a current in an adjacent metal: γ B_DL (m × (p × m) − field_like m × p)."""
+
+    J: _Current
+    """The current density in A/m², a formula. B_DL is ħ theta_SH J/(2 e Ms d)."""
+    theta_SH: Annotated[str, In("")]
+    """The spin Hall angle."""
+    polarization: Vector
+    """The direction p of the spins. It gets normalized."""
+    field_like: Annotated[str, In("")] = "0.0"
+    """The field-like torque over the damping-like one. If positive, it is a field along p."""
 
 
 class Run(_Applied):
@@ -113,6 +128,8 @@ class Run(_Applied):
     """A current through the magnet."""
     slonczewski: Slonczewski | None = None
     """A current from a fixed layer."""
+    spin_orbit: SpinOrbit | None = None
+    """A current in an adjacent heavy metal."""
 
     def currents(self) -> list[str]:
         """The keys of those that flow."""

@@ -98,7 +98,8 @@ def _scales(equation: Equation, sample: _Samples) -> Scales:
     steepest = _largest(np.sqrt((stray + anisotropy + dmi) / stiffness))
     length = 1 / steepest if steepest else math.inf
 
-    drives = [np.abs(force) for term, values in terms for force in term.drive(values, length)]
+    torques = [(term, values) for term, values in terms if not term.column]
+    drives = [np.abs(force) for term, values in torques for force in term.drive(values, length)]
     forces = {
         "the stray field": 2 * stray,
         "the anisotropy": 2 * anisotropy,

@@ -12,6 +12,7 @@ import numpy as np
 import sympy
 
 from llgpipe.formulas.sinc import Sinc
+from llgpipe.formulas.tabulated import Tabulated, extremes
 
 Interval = tuple[Any, Any]
 """Lower and upper bounds. For a condition: whether it must hold, and whether it may."""
@@ -31,6 +32,8 @@ def enclose(expressions: Sequence[sympy.Expr], box: Mapping[sympy.Symbol, Interv
             return value, value
         if node.is_Piecewise:
             return _piecewise([(bound(value), bound(test)) for value, test in node.args])
+        if isinstance(node, Tabulated):
+            return extremes(node.func, *bound(node.args[0]))
         if node.is_Pow and node.exp.is_number:
             return _power(bound(node.base), float(node.exp))
         return _RULES.get(node.func, _unbounded)(*map(bound, node.args))

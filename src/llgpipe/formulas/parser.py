@@ -73,7 +73,8 @@ def parse_formula(
     text: str, parameters: Mapping[str, str], variables: Sequence[sympy.Symbol] = ()
 ) -> sympy.Expr:
     """The expression in x, y, z, t and further `variables`, with `parameters` written out."""
-    return parse_tree(syntax_tree(text), parameters, syntax_tree, {}, variables=variables)
+    names = {symbol.name: symbol for symbol in variables}
+    return parse_tree(syntax_tree(text), parameters, syntax_tree, {}, names=names)
 
 
 def parse_condition(text: str, parameters: Mapping[str, str]) -> sympy.Basic:
@@ -109,10 +110,13 @@ def parse_tree(
     tree_of: Callable[[str], ast.expr],
     factors: Mapping[ast.expr, float],
     is_condition: bool = False,
-    variables: Sequence[sympy.Symbol] = (),
+    names: Mapping[str, sympy.Expr] | None = None,
 ) -> Any:
-    """`tree_of` reads the text of a parameter. A node in `factors` is multiplied by its factor."""
-    parser = _Parser(parameters, tree_of, factors, variables)
+    """`tree_of` reads the text of a parameter. A node in `factors` is multiplied by its factor.
+
+    `names` are known beside x, y, z and t.
+    """
+    parser = _Parser(parameters, tree_of, factors, names or {})
     try:
         return parser.condition(tree) if is_condition else parser.value(tree)
     except (ZeroDivisionError, OverflowError, TypeError):
@@ -139,9 +143,9 @@ class _Parser:
         parameters: Mapping[str, str],
         tree_of: Callable[[str], ast.expr],
         factors: Mapping[ast.expr, float],
-        variables: Sequence[sympy.Symbol],
+        names: Mapping[str, sympy.Expr],
     ) -> None:
-        self.names = _NAMES | {symbol.name: symbol for symbol in variables}
+        self.names = {**_NAMES, **names}
         self.parameters = parameters
         self.tree_of = tree_of
         self.factors = factors

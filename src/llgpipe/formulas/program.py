@@ -10,6 +10,7 @@ import sympy
 from llgpipe.errors import InputError
 from llgpipe.formulas.parser import T, X, Y, Z
 from llgpipe.formulas.sinc import Sinc, sinc_values
+from llgpipe.formulas.tabulated import Tabulated, interpolate
 
 TIME, SPACE = 1, 2
 """What a value depends on, as bits."""
@@ -33,6 +34,7 @@ _NAMES = {
     sympy.Abs: "abs",
     Sinc: "sinc",
 }
+_OWN: dict[str, Callable[..., Any]] = {"sinc": sinc_values, "interpolate": interpolate}
 
 
 class Operation(NamedTuple):
@@ -43,7 +45,7 @@ class Operation(NamedTuple):
 
 def function(name: str) -> Callable[..., Any]:
     """What an operation does to arrays."""
-    return sinc_values if name == "sinc" else getattr(np, name)
+    return _OWN[name] if name in _OWN else getattr(np, name)
 
 
 class Program:
@@ -91,6 +93,8 @@ class Program:
                 result = taken
             return result
         inputs = [self._compile(part) for part in node.args]
+        if isinstance(node, Tabulated):
+            return self._apply("interpolate", *inputs, self._slot(node.func, 0))
         if node.func in _CHAINS:
             inputs.sort(key=lambda slot: self.depends[slot])
             return functools.reduce(functools.partial(self._apply, _CHAINS[node.func]), inputs)

@@ -47,6 +47,8 @@ def _expand(program: Program, values: list[Any], ray: np.ndarray) -> list[Any]:
             slots[slot] = series.where(condition, *parts[1:])
         elif name == "where" or name.startswith("logical"):
             slots[slot] = function(name)(*parts)
+        elif name == "interpolate":
+            slots[slot] = series.line(values[slot])
         elif name == "sinc":
             slots[slot] = series.smooth(name, parts[0], int(values[inputs[1]]) if parts[1:] else 0)
         elif name == "power" and not program.depends[inputs[1]]:

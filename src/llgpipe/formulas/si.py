@@ -5,7 +5,7 @@ import math
 from collections import ChainMap
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
-from typing import Any
+from typing import Any, NamedTuple
 
 from llgpipe.errors import InputError, shown
 from llgpipe.formulas.dimensions import Fit, Part, common, is_ordinary
@@ -36,12 +36,22 @@ _NEAR_MU0 = 1e-4
 _CHARGE = "takes e as Euler's number, 2.718. The elementary charge is q_e"
 
 
+class Named(NamedTuple):
+    """What a name stands for that is no parameter, such as a table."""
+
+    expression: Any
+    unit: str | None
+    """Its SI unit; None if it may have any, like a bare number."""
+
+
 class SIReader:
     """Reads one formula, or the three of a direction. Its `doubts` are to become warnings."""
 
-    def __init__(self, parameters: Mapping[str, str], variables: Sequence[Any] = ()) -> None:
-        """`variables` are the symbols of pure numbers that it may name beside x, y, z and t."""
-        self._variables = variables
+    def __init__(
+        self, parameters: Mapping[str, str], names: Mapping[str, Named] | None = None
+    ) -> None:
+        """It may use these `names` beside x, y, z and t."""
+        self._names = names or {}
         self.doubts: list[str] = []
         self._parameters = parameters
         self._quantities: dict[ast.Name, Quantity] = {}
@@ -88,7 +98,7 @@ class SIReader:
 
     def _tree(self, text: str) -> ast.expr:
         if text not in self._trees:
-            self._trees[text], found = tree_with_quantities(text, self._parameters)
+            self._trees[text], found = tree_with_quantities(text, {*self._parameters, *self._names})
             self._quantities |= found
             for node, quantity in found.items():
                 try:
@@ -101,8 +111,9 @@ class SIReader:
         return self._trees[text]
 
     def _parse(self, tree: ast.expr, is_condition: bool = False) -> Any:
+        names = {name: named.expression for name, named in self._names.items()}
         return parse_tree(
-            tree, self._definitions, self._tree, self._conversions, is_condition, self._variables
+            tree, self._definitions, self._tree, self._conversions, is_condition, names
         )
 
     def _settle(self) -> None:
@@ -159,8 +170,12 @@ class SIReader:
         if name in ("x", "y", "z", "t"):
             dimension = TIME if name == "t" else LENGTH
             return Part(dimension, dimension)
-        if name in map(str, self._variables):
-            return Part()
+        if name in self._names:
+            unit = self._names[name].unit
+            self._names_a_unit |= bool(unit)
+            if unit is None:
+                return Part(is_bare=True, has_scale=True, is_open=True)
+            return Part.of_unit(unit, unit) if unit else Part()
         if name in ("pi", "π"):
             return Part(numbers=(math.pi,))
         if name in self._parameters:
@@ -183,7 +198,8 @@ class SIReader:
         """The name of the unit, if `node` is one without a number, or a power of one."""
         base = node.left if isinstance(node, ast.BinOp) and isinstance(node.op, ast.Pow) else node
         name = base.id if isinstance(base, ast.Name) else ""
-        return name if name in UNITS and name not in self._parameters else ""
+        is_taken = name in self._parameters or name in self._names
+        return name if name in UNITS and not is_taken else ""
 
     def _product(self, node: ast.expr) -> Part:
         factors = _chain(node, ast.Mult, ast.Div)

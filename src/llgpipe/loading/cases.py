@@ -22,6 +22,7 @@ from llgpipe.errors import InputError, located
 from llgpipe.loading import storedstate
 from llgpipe.loading.datachecks import check_problem
 from llgpipe.loading.origins import naming_origins, with_origins
+from llgpipe.loading.tablechecks import check_tables, tables_with_rows
 from llgpipe.mesh.location import ROUNDING, locate
 from llgpipe.mesh.piecewise import Piecewise
 from llgpipe.meshfiles.gridded import Gridded
@@ -61,6 +62,7 @@ def input_warnings(case: Case) -> list[str]:
     problem, degree = case.problem, case.space.degree
     with located("problem"):
         found = check_problem(problem, tuple(n * degree for n in macromesh.box_cells(case)))
+        found += check_tables(problem)
     found += observables_of(case).doubts
     if problem.domain.mesh:
         return [*found, *mesh_warnings(Path(problem.domain.mesh), problem.domain.sha256)]
@@ -139,6 +141,8 @@ def _resolve_files(case: Case, folder: Path) -> Case:
             digest = domain.sha256 or mesh_digest(path)
         domain = domain.model_copy(update={"mesh": str(path), "sha256": digest})
         problem = problem.model_copy(update={"domain": domain})
+    if problem.tables:
+        problem = problem.model_copy(update={"tables": tables_with_rows(problem, folder)})
     initial = _resolved_state(problem.initial, "initial", problem, folder)
     stages = list(problem.stages)
     for number, target in problem.targets.items():

@@ -18,7 +18,7 @@ from llgpipe.formulas.units import BOHR_MAGNETON, HBAR, MU0
 
 _UNITS = KEY_UNITS | {"size": "m"}
 _POSITIVE = ("Ms", "A", "gamma0", "Lambda")
-_AXES = ("Ku_axis", "Kc_axes", "direction")
+_AXES = ("Ku_axis", "Kc_axes", "direction", "polarization")
 # The sizes that real magnets and experiments have, with a wide margin.
 _USUAL = {
     "size": (3e-10, 1e-3),
@@ -29,6 +29,7 @@ _USUAL = {
     "alpha": (0, 20),
     "gamma0": (1e4, 1e7),
     "Ku": (1, 1e9),
+    "Ku2": (1, 1e9),
     "Kc": (1, 1e9),
     "D_interface": (0, 0.05),
     "D_bulk": (0, 0.05),
@@ -37,6 +38,7 @@ _USUAL = {
     "u": (0, 1e5),
     "J": (0, 1e15),
     "P": (0, 1),
+    "theta_SH": (0, 100),
 }
 _FILM_LENGTHS = 5
 # The g-factors of ferromagnets lie near 2.
@@ -106,10 +108,11 @@ def _entries(problem: Problem) -> Iterator[tuple[str, str, Any, float]]:
             elif value is not None and (name in _UNITS or name in _AXES):
                 yield f"{key}.{name}", name, value, duration
 
-    yield from walk(problem.material, "material", 0)
+    longest = max(stage.duration for stage in problem.stages)
+    yield from walk(problem.material, "material", longest)
     for name, region in problem.regions.items():
         if not region.is_vacuum:
-            yield from walk(region, f"regions.{name}", 0)
+            yield from walk(region, f"regions.{name}", longest)
     for i, stage in enumerate(problem.stages):
         yield from walk(stage, f"stages[{i}]", stage.duration)
 

@@ -10,11 +10,15 @@ import sympy
 from sympy.core.relational import Relational
 
 from llgpipe.errors import InputError, format_point
+from llgpipe.formulas.evaluation import Evaluator
 from llgpipe.formulas.features import Searchable
 from llgpipe.formulas.parser import T, X, Y, Z
 from llgpipe.formulas.units import MU0
 from llgpipe.physics.coefficients import Partition, Sampler, Values
 from llgpipe.physics.equation import Equation
+
+# Four of them fall on a pulse of 1/10,000 of a stage, which is the shortest that steps find.
+_TIMES = 40_000
 
 
 @dataclass(frozen=True, eq=False)
@@ -37,8 +41,8 @@ class Model:
     least_weight: float
 
     @classmethod
-    def of(cls, equation: Equation, sample: Sampler) -> Self:
-        """With the scales that a mesh shows. Refuses constants that are impossible on it."""
+    def of(cls, equation: Equation, sample: Sampler, duration: float = 0) -> Self:
+        """With the scales that a mesh shows in a stage. Refuses constants that are impossible."""
         weight, moment, exchange, damping = map(
             sample, (equation.weight, equation.moment, equation.exchange, equation.damping)
         )
@@ -48,9 +52,13 @@ class Model:
         size = sample.space.extent
         density = MU0 * moment**2 / 2 * equation.stray_field
         for term, coefficients in equation.terms:
-            values = [sample(c) for c in coefficients]
-            _require(sample, "", f"finite for the term {term.__name__}", np.isfinite(sum(values)))
-            density = density + term.stiffness(values, exchange / 2)
+            largest = 0
+            for t in _strongest_times(coefficients[0], duration) if term.column else [0]:
+                values = [sample(c, t) for c in coefficients]
+                what = f"finite for the term {term.__name__}"
+                _require(sample, "", what, np.isfinite(sum(values)))
+                largest = np.maximum(largest, term.stiffness(values, exchange / 2))
+            density = density + largest
         return cls(
             equation,
             sample.partition,
@@ -115,6 +123,18 @@ class Model:
         """The coefficients whose jumps make ∇m jump."""
         terms = (c for term, c in self.equation.terms if term.column and term.uses_gradient)
         return [self.equation.exchange, *(c[0] for c in terms)]
+
+
+def _strongest_times(strength: sympy.Expr, duration: float) -> list[float]:
+    """The start, and when each part of an anisotropy that depends on t alone is largest."""
+    if not strength.has(T):
+        return [0]
+    times = np.linspace(0, duration, _TIMES)
+    parts = [part for part in strength.atoms(sympy.Function) if part.free_symbols == {T}]
+    values = Evaluator([T, *parts])(np.zeros((2, len(times))), times)
+    peaks = np.concatenate([values.argmin(axis=1), values.argmax(axis=1)])
+    # A travelling wave has no such part. These times are uneven, so that they meet its crests.
+    return np.union1d(times[peaks], np.array([0.17, 0.38, 0.61]) * duration).tolist()
 
 
 def _require(sample: Sampler, key: str, what: str, holds: Values) -> None:

@@ -65,7 +65,11 @@ class Simulation:
         self.macro = Adapter(case.space, case.threads).space(forest, 0)
         parts = partition(case, data.equations, forest)
         self.observer = Observer(case, data.exact_gradient, self.macro, parts)
-        self.models = [Model.of(e, Sampler(self.macro, parts)) for e in data.equations]
+        durations = np.diff(case.problem.stage_starts).tolist()
+        self.models = [
+            Model.of(equation, Sampler(self.macro, parts), duration)
+            for equation, duration in zip(data.equations, durations, strict=True)
+        ]
         kinked = [coefficient for model in self.models for coefficient in model.kinked]
         material = case.problem.material
         self.adapter = Adapter(

@@ -12,7 +12,7 @@ from llgpipe.case.section import Section
 from llgpipe.case.starts import Texture
 from llgpipe.study.schema import Bounds, Configuration, Range
 
-_LINKS = dict.fromkeys(("studies", "expect", "regions"), ".<name>.") | {
+_LINKS = dict.fromkeys(("studies", "expect", "regions", "tables"), ".<name>.") | {
     "figures": "[].",
     "stages": "[].",
 }
@@ -32,6 +32,7 @@ def json_schema() -> dict[str, Any]:
     for section in ("Region", "Relax", "Run", "Hysteresis", "Modes", "Barrier"):
         definitions[section]["properties"] |= definitions["Material"]["properties"]
     definitions["Texture"] = {"anyOf": [{"enum": [*Texture.model_fields]}, definitions["Texture"]]}
+    definitions["Table"] = {"anyOf": [{"type": "string"}, definitions["Table"]]}
     definitions["Stage"] = {"anyOf": [{"enum": ["relax", "modes"]}, definitions["Stage"]]}
     for section, key in (
         ("Space", "cells"),

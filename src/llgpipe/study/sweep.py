@@ -142,9 +142,10 @@ def _require_use(key: str, case: Case) -> None:
 def _cell(key: str, given: Any, resolved: Any, units: dict[str, str]) -> Cell:
     """The value as the schema read it. Sections, paths and what is unset appear as given."""
     resolved = _lookup(resolved, key)
-    is_given = isinstance(resolved, dict | None) or key in _PATHS or given is None
+    is_path = key in _PATHS or (key.startswith("problem.tables.") and isinstance(given, str))
+    is_given = isinstance(resolved, dict | None) or is_path or given is None
     value = given if is_given or key == "problem.stages" else resolved
-    if key.startswith("problem.") and key not in _PATHS and type(value) is not int:
+    if key.startswith("problem.") and not is_path and type(value) is not int:
         value = plain(value, key, units)
     return json.dumps(value, ensure_ascii=False) if isinstance(value, dict | list) else value
 

@@ -7,12 +7,12 @@ from typing import Any
 
 from llgpipe.analysis import columns
 from llgpipe.analysis.available import check_column, column_names, is_si
-from llgpipe.analysis.expect.curves import ReferenceTable, read_curve
 from llgpipe.analysis.expect.measuring import bounds
 from llgpipe.analysis.found import for_all_modes
 from llgpipe.analysis.planned import Check
 from llgpipe.analysis.units import si_unit
 from llgpipe.case import macromesh
+from llgpipe.case.csvfile import ReferenceTable, read_curve
 from llgpipe.case.quantities import to_quantity
 from llgpipe.case.section import to_number
 from llgpipe.errors import InputError, located, shown, unknown

@@ -10,6 +10,8 @@ from typing import Any, ClassVar
 
 import sympy
 
+from llgpipe.formulas.parser import T
+
 Vector = Sequence[Any]
 Force = tuple[Vector | None, Sequence[Vector] | None]
 """f and G in (F, φ) = (f, φ) + (G, ∇φ). None stands for zero."""
@@ -49,13 +51,20 @@ class Term:
 
     @staticmethod
     def drive(c: Vector, length: float) -> Vector:
-        """Bounds on the parts of the force that may change with time, for walls of this width."""
-        return ()
+        """Bounds on the parts of the force that may change with time, for walls of this width.
+
+        This holds for an anisotropy, whose axes follow its strength. A torque gives its own.
+        """
+        return [2 * c[0] * axis for axis in c[1:]] if any(map(_changes, c)) else ()
 
     @staticmethod
     def stiffness(c: Vector, exchange: Any) -> Any:
         """The size of its energy density in the textures that it makes, beside A = `exchange`."""
         return 0
+
+
+def _changes(value: Any) -> bool:
+    return isinstance(value, sympy.Expr) and value.has(T)
 
 
 def dot(a: Vector, b: Vector) -> Any:
@@ -64,6 +73,11 @@ def dot(a: Vector, b: Vector) -> Any:
 
 def cross(a: Vector, b: Vector) -> Vector:
     return [a[i - 2] * b[i - 1] - a[i - 1] * b[i - 2] for i in range(3)]
+
+
+def spin_torque(strength: Any, field_like: Any, m: Vector, p: Vector) -> Vector:
+    """The force of a torque along m × (p × m) − field_like m × p."""
+    return [strength * (a + field_like * b) for a, b in zip(cross(m, p), p, strict=True)]
 
 
 def direction(vector: Vector) -> Vector:

@@ -1,4 +1,4 @@
-"""Read a reference curve from a CSV file, as people and spreadsheets save it."""
+"""Read a curve from a CSV file, as people and spreadsheets save it."""
 
 import csv
 import re
