@@ -95,6 +95,8 @@ class Snapshot:
     """The field of that sweep, in T."""
     jump: str | None = None
     """`before` or `after`, if it shows a side of a jump."""
+    layers: tuple[tuple[float, float], ...] = ()
+    """The bottom and top of each film of a stack. Each has an equal block of the cells, in turn."""
 
 
 @dataclass(frozen=True)

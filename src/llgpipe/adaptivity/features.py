@@ -6,6 +6,7 @@ import numpy as np
 
 from llgpipe.fem.space import Space
 from llgpipe.formulas.features import Searchable, Witnesses
+from llgpipe.formulas.parser import Z
 from llgpipe.mesh.location import ROUNDING, locate
 from llgpipe.mesh.marking import mark_for_refinement
 from llgpipe.mesh.mesh import Mesh
@@ -22,7 +23,12 @@ _FAINT = 0.01
 def witnesses_in(mesh: Mesh, data: Searchable, duration: float, direction: bool) -> Witnesses:
     """The strongest witnesses of `data` within the domain."""
     box = np.column_stack([mesh.points.min(axis=0), mesh.points.max(axis=0)])
-    found = data.search(box, (0, duration), direction)
+    boxes = [box]
+    if mesh.layers:
+        # The layers share their mesh, so one speaks for all unless the data differ between them.
+        middles = np.mean(mesh.layers, axis=1)[: None if Z in data.symbols else 1]
+        boxes = [np.vstack([box, [z, z]]) for z in middles]
+    found = Witnesses.joined([data.search(one, (0, duration), direction) for one in boxes])
     if len(found.times):
         found = found[locate(mesh, found.points)[2] <= ROUNDING]
     return found[:_WITNESSES]
@@ -51,7 +57,7 @@ class DriveResolution:
         space, element = self.space, self.space.element
         # A little inside, since a jump may lie on a cell's boundary.
         nodes = element.nodes + 1e-3 * (element.nodes.mean(axis=0) - element.nodes)
-        at_nodes = self._values(element.vertex_weights(nodes) @ space.corners, t)
+        at_nodes = self._values(space.points_at(nodes), t)
         values = self._values(space.quadrature_points(slice(None)), t)
         witnessed = self._values(self.points, t)
         weights = element.weights[:, None] * space.volumes

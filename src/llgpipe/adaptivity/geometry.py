@@ -3,6 +3,7 @@
 import functools
 import math
 from collections.abc import Callable, Sequence
+from dataclasses import replace
 
 import numpy as np
 import sympy
@@ -12,7 +13,8 @@ from llgpipe.case import macromesh
 from llgpipe.case.observables import observables_of
 from llgpipe.case.outline import outline_of
 from llgpipe.case.schema import Case
-from llgpipe.errors import located
+from llgpipe.case.stack import in_each_layer
+from llgpipe.errors import InputError, located
 from llgpipe.fem.space import Field, Space
 from llgpipe.formulas.evaluation import Evaluator
 from llgpipe.formulas.features import Searchable
@@ -22,6 +24,7 @@ from llgpipe.mesh.fitting import fit, inner_points
 from llgpipe.mesh.forest import Forest
 from llgpipe.mesh.location import Locator
 from llgpipe.mesh.mesh import Mesh, grid_mesh
+from llgpipe.mesh.seam import made_periodic
 from llgpipe.physics.coefficients import Partition, Sampler
 from llgpipe.physics.equation import Equation, group_symbol
 from llgpipe.physics.model import Model
@@ -44,7 +47,7 @@ _COARSER_CUTS = {2: (3, 1), 3: (1,)}
 
 def macro_forest(case: Case, equations: Sequence[Equation], initial: Field | None) -> Forest:
     """The cells that no coarsening joins."""
-    forest = Forest.plant(_fitted(_shape(case), case, equations))
+    forest = _planted(_shape(case), case, equations)
     if not (_needs_rim(case, equations) and initial and _has_plain_rim(case, initial)):
         return forest
     sample = Sampler(Space(forest, case.space.degree), partition(case, equations, forest))
@@ -52,7 +55,32 @@ def macro_forest(case: Case, equations: Sequence[Equation], initial: Field | Non
     if max(macromesh.extents(case)) <= _LONG * length:
         return forest
     mesh = outline_of(case.problem).cut_from(_with_rim(case, length), _accuracy(case))[0]
-    return Forest.plant(_fitted(mesh, case, equations))
+    return _planted(mesh, case, equations)
+
+
+def _planted(mesh: Mesh, case: Case, equations: Sequence[Equation]) -> Forest:
+    domain, mesh = case.problem.domain, _fitted(mesh, case, equations)
+    if domain.periodicity:
+        mesh = made_periodic(mesh, domain.periodicity)
+    return Forest.plant(mesh).stacked(domain.film_bounds)
+
+
+def stored_forest(case: Case, forest: Forest) -> Forest:
+    """One from a checkpoint, which holds its cells alone, with the case's seam and layers."""
+    domain = case.problem.domain
+    return replace(forest, periodicity=domain.periodicity, layers=domain.film_bounds, fixed=None)
+
+
+def fixed_cells(equation: Equation, roots: Forest, parts: Partition) -> np.ndarray | None:
+    """`Forest.fixed`."""
+    if equation.fixed == 0:
+        return None
+    is_fixed = np.ravel(Sampler(Space(roots, 1), parts)(equation.fixed)) > 0
+    if is_fixed.all():
+        raise InputError("the whole magnet is fixed, so nothing can move", "problem.regions")
+    if not is_fixed.any():
+        raise InputError("those that are fixed hold no part of the magnet", "problem.regions")
+    return is_fixed
 
 
 def _accuracy(case: Case) -> float:
@@ -99,10 +127,11 @@ def _with_rim(case: Case, length: float) -> Mesh:
     first = length * space.degree / 2 * (case.effective_accuracy / 0.01) ** (1 / space.degree)
     offsets = np.cumsum(first * _WIDENING ** np.arange(30))
     lines = []
-    for (low, high), cells in zip(box, macromesh.box_cells(case), strict=True):
+    for axis, (low, high), cells in zip("xy", box, macromesh.box_cells(case), strict=True):
         if min(macromesh.extents(case)) <= _WIDE * length:
             cells = max(cells, math.ceil((high - low) / (_ASPECT_IF_NARROW * first)))
         kept = offsets[offsets < (high - low) / cells / _WIDENING]
+        kept = kept[:0] if axis in case.problem.domain.periodic else kept
         lines.append(np.sort([*np.linspace(low, high, cells + 1), *(low + kept), *(high - kept)]))
     return grid_mesh(lines)
 
@@ -113,6 +142,7 @@ def _needs_rim(case: Case, equations: Sequence[Equation]) -> bool:
     has_dmi = any(equation.has_dmi for equation in equations)
     return (
         is_film
+        and len(case.problem.domain.periodic) < 2
         and has_dmi
         and case.space.adapts
         and all(map(_is_flat, _fitted_to(case, equations) + outline_of(case.problem).levels))
@@ -124,8 +154,12 @@ def _has_plain_rim(case: Case, initial: Field) -> bool:
     (left, right), (low, high) = case.problem.domain.box or ()
     x, y = np.linspace(left, right, 200), np.linspace(low, high, 200)
     sides = np.meshgrid(x, y[[0, -1]]), np.meshgrid(x[[0, -1]], y)
-    m = initial(np.hstack([np.reshape(points, (2, -1)) for points in sides]), 0)
-    return bool(np.ptp(m / np.linalg.norm(m, axis=0), axis=1).max() < 0.5)
+    rim = np.hstack([np.reshape(points, (2, -1)) for points in sides])
+    for z in case.problem.domain.film_middles or [0]:
+        m = initial(np.vstack([rim, np.full(rim.shape[1], z)]), 0)
+        if not np.ptp(m / np.linalg.norm(m, axis=0), axis=1).max() < 0.5:
+            return False
+    return True
 
 
 def partition(case: Case, equations: Sequence[Equation], roots: Forest) -> Partition:
@@ -134,7 +168,7 @@ def partition(case: Case, equations: Sequence[Equation], roots: Forest) -> Parti
     points = macro.corners().mean(axis=1)
     if interfaces and macro.is_simplicial:
         points = inner_points(macro, _functions(interfaces))
-    points = points[:, np.unique(roots.root, return_index=True)[1]]
+    points = macro.with_heights(points)[:, np.unique(roots.root, return_index=True)[1]]
     if not (case.problem.regions and domain.mesh):
         return Partition(points, {})
     locator = Locator(macromesh.imported_mesh(domain))
@@ -151,7 +185,7 @@ def partition(case: Case, equations: Sequence[Equation], roots: Forest) -> Parti
 def _fitted_to(case: Case, equations: Sequence[Equation]) -> list[sympy.Expr]:
     edges = []
     if case.space.adapts and case.time.controller == "checked" and not case.problem.exact:
-        edges = _steady(levels(b for equation in equations for b in equation.field))
+        edges = _steady(case, levels(b for equation in equations for b in equation.field))
     flat = [edge for edge in edges if _is_flat(edge)]
     return list(dict.fromkeys(_interfaces(case, equations) + flat))
 
@@ -161,7 +195,7 @@ def _interfaces(case: Case, equations: Sequence[Equation]) -> list[sympy.Expr]:
     done = outline_of(case.problem).levels
     coefficients = [c for equation in equations for c in equation.coefficients]
     # A mean over a part of the magnet is exact only if that part is made of whole cells.
-    found = _steady(levels([*coefficients, *observables_of(case).expressions]))
+    found = _steady(case, levels([*coefficients, *observables_of(case).expressions]))
     return [level for level in found if level not in done and -level not in done]
 
 
@@ -169,8 +203,10 @@ def _functions(expressions: list[sympy.Expr]) -> list[Callable[[np.ndarray], np.
     return [functools.partial(_level, Evaluator([level])) for level in expressions]
 
 
-def _steady(functions: list[sympy.Expr]) -> list[sympy.Expr]:
-    return [function for function in functions if function.free_symbols <= {X, Y, Z}]
+def _steady(case: Case, functions: list[sympy.Expr]) -> list[sympy.Expr]:
+    """In a stack, what they are in the plane of each layer."""
+    found = (part for one in functions for part in in_each_layer(case.problem.domain, one))
+    return list(dict.fromkeys(one for one in found if set() < one.free_symbols <= {X, Y, Z}))
 
 
 def _is_flat(level: sympy.Expr) -> bool:

@@ -39,6 +39,8 @@ _ROUGH = 0.01
 _PEAK = 0.45
 # A smoothed start, and one that a relaxation will leave, need only their energy right: to 0.5%.
 _ROUGHLY = 0.3
+# Where m is fixed, it may err by this share of the accuracy, and its length a little more.
+_FIXED = 0.3
 # A fixed mesh misses a stored state if it is off by this much somewhere.
 _MISSED = 0.2
 
@@ -77,6 +79,8 @@ class Start:
             marked = unseen if estimate.is_met else estimate.marked(case.space.theta_refine)
             if estimate.importance:
                 marked |= peaks > _PEAK * estimate.importance.angle
+                # No later mesh mends what is fixed.
+                marked |= peaks - space.on_free_cells(peaks) > _FIXED * case.effective_accuracy
                 if not marked.any():
                     marked = self.adapter.length_errors(space, with_unit_length(space, m)) > 1
             if not marked.any():
@@ -87,14 +91,14 @@ class Start:
         """Refine where the stored state is missed, but no further than it was resolved itself."""
         state, shift = stored
         settings, d = self.case.space, space.mesh.dimension
+        if (state.mesh if isinstance(state, Piecewise) else state).layers:
+            shift = np.append(shift, 0)
         function = functools.partial(
             self._directions, lambda x: state((x[: len(shift)].T + shift).T)
         )
         if isinstance(state, Piecewise):
-            centres, widths = (
-                state.mesh.corners().mean(axis=1),
-                state.mesh.diameters() / state.degree,
-            )
+            mesh = state.mesh.layer(0) if state.mesh.layers else state.mesh
+            centres, widths = mesh.corners().mean(axis=1), mesh.diameters() / state.degree
             misfit = 1e-9
         else:
             counts = np.array(state.vectors.shape[:d])
@@ -108,7 +112,12 @@ class Start:
             misfit = self.case.effective_accuracy / 5
         # A plane state fills a body.
         middle = outline_of(self.case.problem).bounds()[len(centres) :].mean(axis=1)
-        points = np.vstack([(centres.T - shift).T, np.outer(middle, np.ones(len(widths)))])
+        points = np.vstack(
+            [(centres.T - shift[: len(centres)]).T, np.outer(middle, np.ones(len(widths)))]
+        )
+        if middles := self.case.problem.domain.film_middles:
+            points = np.vstack([np.tile(points, len(middles)), np.repeat(middles, len(widths))])
+            widths = np.tile(widths, len(middles))
         inside = locate(space.mesh, points)[2] <= ROUNDING
         points, widths = points[:, inside], widths[inside] * settings.degree
         values = function(points)

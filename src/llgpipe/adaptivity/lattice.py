@@ -67,7 +67,8 @@ def lattice_warning(
 ) -> str:
     gradients = quadrature.gradients(space, m, slice(None))
     steepest = np.argmax((gradients**2).sum(axis=(0, 1)))
-    point = space.quadrature_points(slice(None)).reshape(space.mesh.dimension, -1)[:, steepest]
+    points = space.quadrature_points(slice(None))
+    point = points.reshape(len(points), -1)[:, steepest]
     place = ", ".join(f"{round(x * 1e9, 1) + 0:g}" for x in point)
     length = _length(adapter, space)
     cause = "problem.material.lattice" if length == adapter.lattice else "the cells of the mesh"

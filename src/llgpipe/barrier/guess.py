@@ -1,9 +1,12 @@
 """The state halfway along a first path."""
 
+import math
+
 import numpy as np
 
 from llgpipe.barrier.landscape import Landscape
 from llgpipe.equilibrium.stability import softest_mode
+from llgpipe.mesh.periodicity import periods_of
 
 Array = np.ndarray
 GUESSES = 3
@@ -41,6 +44,12 @@ def _places(landscape: Landscape, start: Array, end: Array) -> Array:
     """From −1 to 1 along the part in which the states differ, across its narrowest section."""
     space = landscape.space
     points, weights = space.node_points(), space.diagonals[0] * ((end - start) ** 2).sum(axis=0)
+    periodicity = space.mesh.periodicity
+    for axis, period in periods_of(periodicity).items():
+        # No end can lead on a ring, but one side of it can.
+        radius = period / math.tau
+        angles = points[axis] / radius
+        points[axis] = radius * np.sin(angles - np.angle(weights @ np.exp(1j * angles)))
     points -= np.average(points, axis=1, weights=weights)[:, None]
     # A square has no longest axis, and a wall along its diagonal is not the shortest.
     longest = np.linalg.eigh((points * weights) @ points.T)[1][:, -1]

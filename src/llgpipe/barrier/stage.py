@@ -13,6 +13,7 @@ import numpy as np
 
 from llgpipe.adaptivity.discretization import Discretization
 from llgpipe.adaptivity.lattice import is_at_lattice, lattice_warning
+from llgpipe.adaptivity.smoothing import with_fixed
 from llgpipe.adaptivity.solution import Solution
 from llgpipe.barrier import saddle
 from llgpipe.barrier.estimate import PathErrors
@@ -83,6 +84,8 @@ class BarrierSearch(Levels):
             state.begin_relaxation()
             new = self._discretize(space, is_at_lattice(self.adapter, space, m), state)
             start, m = Transfer(point.space, new.space)(point.m), Transfer(space, new.space)(m)
+            if new.space.fixed_cells is not None:
+                m = with_fixed(new.space, m, start, new.field.model)
             state.fields = {"start": start}
             return Expansion(new, new.admissible(m), np.zeros((1, new.space.size)))
         if largest(point.m - state.fields["start"]) < SMALL_TURN:

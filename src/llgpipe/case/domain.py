@@ -1,13 +1,16 @@
 """The schema of a domain."""
 
-from typing import Annotated, Any, Self
+from typing import Annotated, Any, Literal, Self
 
 from pydantic import AfterValidator, BeforeValidator, Field, model_validator
 
 from llgpipe import limits
+from llgpipe.case.layers import Layer, checked_layers, film_bounds
 from llgpipe.case.quantities import Length, Metres
-from llgpipe.case.section import Section
-from llgpipe.errors import InputError
+from llgpipe.case.section import Section, to_list
+from llgpipe.errors import InputError, shown
+from llgpipe.mesh.mesh import Layers
+from llgpipe.mesh.periodicity import Periodicity
 from llgpipe.meshfiles.polygons import checked_polygon
 
 SHAPES = ("box", "disk", "ellipse", "polygon", "cylinder", "sphere", "mesh")
@@ -39,6 +42,13 @@ def _to_unit(value: Any) -> Any:
     return f"1 {value}" if isinstance(value, str) and value.strip()[:1].isalpha() else value
 
 
+def _to_axes(value: Any) -> Any:
+    axes = [str(axis).strip().lower() for axis in to_list(value)]
+    if not set(axes) <= {"x", "y"}:
+        raise InputError(f"takes x, y or [x, y], and no count of images; not {shown(value)}")
+    return sorted(set(axes))
+
+
 class Domain(Section):
     """A box, a polygon, a round shape about the origin, or a mesh file."""
 
@@ -64,6 +74,17 @@ class Domain(Section):
     """A condition on x, y, z. Only that part of the box, shape or mesh is magnetic."""
     thickness: Length | None = None
     """That of a film, which is a 2D domain in an SI case. m does not vary across it."""
+    layers: Annotated[
+        tuple[Layer, ...],
+        Field(max_length=limits.LAYERS),
+        AfterValidator(lambda layers: layers and checked_layers(layers)),
+    ] = ()
+    """In place of `thickness`, the films and gaps of a stack from z = 0 upwards."""
+    periodic: Annotated[
+        tuple[Literal["x", "y"], ...],
+        BeforeValidator(_to_axes, json_schema_input_type=str | list[str]),
+    ] = ()
+    """The axes along which a box repeats without end: `x`, `y` or both."""
 
     @model_validator(mode="after")
     def _check(self) -> Self:
@@ -75,4 +96,34 @@ class Domain(Section):
             raise InputError(
                 "applies to a mesh file; give each length its unit, as in 5 nm", "unit"
             )
+        if self.periodic and not self.box:
+            raise InputError("applies to a box; cut other shapes out of one with where", "periodic")
+        if self.layers and self.thickness:
+            raise InputError("give thickness or layers, not both", "layers")
         return self
+
+    @property
+    def periodicity(self) -> Periodicity | None:
+        if not (self.periodic and self.box):
+            return None
+        return Periodicity(self.box, tuple(map("xy".index, self.periodic)))
+
+    @property
+    def film_bounds(self) -> Layers:
+        """Those of a stack's films; empty without layers."""
+        return film_bounds(self.layers)
+
+    @property
+    def film_middles(self) -> list[float]:
+        return [(bottom + top) / 2 for bottom, top in self.film_bounds]
+
+    @property
+    def height(self) -> float | None:
+        """That of a film or a stack."""
+        return self.film_bounds[-1][1] if self.layers else self.thickness
+
+    @property
+    def mean_thickness(self) -> float | None:
+        """That of a film, or of those in a stack."""
+        thicknesses = [top - bottom for bottom, top in self.film_bounds]
+        return sum(thicknesses) / len(thicknesses) if thicknesses else self.thickness

@@ -39,6 +39,8 @@ _OURS = {
     "TableAutoSave": "output.every",
     "AutoSave": "output.snapshots",
     "SetGridSize SetCellSize cellsize": "problem.domain, without a cell size: the mesh adapts",
+    "SetPBC pbc": "problem.domain.periodic, without a count of images",
+    "FrozenSpins fixed_spins": "fixed of a region or a layer",
     "SetGeom atlas": "problem.domain",
 }
 _BY_NAME = {name.lower(): ours for names, ours in _OURS.items() for name in names.split()}

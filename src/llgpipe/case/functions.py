@@ -49,7 +49,7 @@ def problem_data(problem: Problem) -> ProblemData:
     if problem.domain.where:
         reader.read(problem.domain.where, "domain.where", condition=True)
     if problem.material:
-        height = problem.domain.thickness or float(np.ptp(outline_of(problem).bounds()[-1]))
+        height = problem.domain.height or float(np.ptp(outline_of(problem).bounds()[-1]))
         equations = tuple(reader.equation(i, s, height) for i, s in enumerate(problem.stages))
     else:
         damping, exchange = (sympy.Float(c, 17) for c in (problem.damping, problem.exchange))

@@ -19,6 +19,8 @@ _OF_NUMBERS = {
     **dict.fromkeys(("final_time", "every", "snapshots", "step", "min_step", "max_step"), "s"),
     **dict.fromkeys(("box", "radius", "height", "probe", "unit", "lattice"), "m"),
     **dict.fromkeys(("semi_axes", "polygon", "center", "position", "width", "size"), "m"),
+    "gap": "m",
+    "J_rkky": "J/m²",
     "torque": "T",
     "count": "",
 }

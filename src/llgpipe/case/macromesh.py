@@ -96,12 +96,18 @@ def dimension(case: Case) -> int:
     return len(bounds(case.problem.domain))
 
 
+def layer_count(case: Case) -> int:
+    """The films of a stack; else 1."""
+    return len(case.problem.domain.film_bounds) or 1
+
+
 def coarsest_dofs(case: Case) -> int:
-    """DOFs before any adaptation: exact for a box, and else an estimate."""
+    """DOFs before any adaptation: exact for an open box, and else an estimate."""
     p, d = case.space.degree, dimension(case)
+    per_node = 4 * layer_count(case)
     if case.problem.domain.box:
-        return 4 * math.prod(n * p + 1 for n in box_cells(case))
-    return 4 * _simplices(case) * (p << case.space.refinements) ** d // math.factorial(d)
+        return per_node * math.prod(n * p + 1 for n in box_cells(case))
+    return per_node * _simplices(case) * (p << case.space.refinements) ** d // math.factorial(d)
 
 
 def mesh_size(case: Case) -> float:

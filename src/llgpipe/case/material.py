@@ -92,6 +92,8 @@ class Region(Overriding):
     """A condition on x, y, z, such as `x > 40 nm`."""
     group: Annotated[str, Field(coerce_numbers_to_str=True)] | None = None
     """A physical group of the mesh, by name or number. Without `where`, the region's own name."""
+    fixed: bool = False
+    """Whether m stays as it starts here. It still acts on the rest of the magnet."""
 
     @model_validator(mode="after")
     def _check(self) -> Self:

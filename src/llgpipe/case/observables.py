@@ -7,12 +7,14 @@ from dataclasses import dataclass
 import sympy
 
 from llgpipe.case import macromesh
+from llgpipe.case.layers import film_names
 from llgpipe.case.output import is_reserved
 from llgpipe.case.problem import Problem
 from llgpipe.case.reader import Reader
 from llgpipe.case.schema import Case
+from llgpipe.case.stack import by_layer
 from llgpipe.errors import InputError, located
-from llgpipe.formulas.parser import M, Z, parse_formula
+from llgpipe.formulas.parser import M, parse_formula
 
 
 @dataclass(frozen=True)
@@ -38,14 +40,14 @@ def observables_of(case: Case) -> Observables:
 
 
 def _suffixes(problem: Problem) -> dict[str, str]:
-    """For each magnetic region, its name made a word that no other column ends with."""
+    """For each layer and magnetic region, its name made a word that no other column ends with."""
     found: dict[str, str] = {}
-    for name, region in problem.regions.items():
+    for name in (*film_names(problem.domain.layers), *problem.regions):
         letters = unicodedata.normalize("NFKC", name)
         suffix = "".join(c if f"_{c}".isidentifier() else "_" for c in letters)
         while suffix in found.values() or is_reserved(f"mx_{suffix}"):
             suffix += "_"
-        if not region.is_vacuum:
+        if not (name in problem.regions and problem.regions[name].is_vacuum):
             found[name] = suffix
     return found
 
@@ -58,19 +60,23 @@ def _region_columns(problem: Problem) -> list[str]:
 def _observables(problem: Problem, columns: tuple[tuple[str, str], ...]) -> Observables:
     reader = Reader(problem, len(macromesh.bounds(problem.domain)))
     with located("problem"):
-        regions = {
-            suffix: sympy.Piecewise((1, reader.region(name)), (0, True))
-            for name, suffix in _suffixes(problem).items()
-        }
+        regions = {suffix: _indicator(reader, name) for name, suffix in _suffixes(problem).items()}
     formulas, doubts = {}, list[str]()
     for name, text in columns:
         with located(key := f"output.columns.{name}"):
             if name in _region_columns(problem):
                 raise InputError("is the mean over a region already; choose another name")
             formula, own = _formula(problem, text)
-        formulas[name] = formula.subs(Z, 0) if reader.dimension == 2 else formula
+        formulas[name] = reader.in_domain(formula)
         doubts += [f"{key}: {doubt}." for doubt in own]
     return Observables(regions, formulas, tuple(dict.fromkeys(doubts)))
+
+
+def _indicator(reader: Reader, name: str) -> sympy.Expr:
+    domain = reader.problem.domain
+    if name in reader.problem.regions:
+        return sympy.Piecewise((1, reader.region(name)), (0, True))
+    return by_layer(domain, [int(film == name) for film in film_names(domain.layers)])
 
 
 def _formula(problem: Problem, text: str) -> tuple[sympy.Expr, list[str]]:

@@ -12,6 +12,7 @@ from llgpipe.case.domain import Domain
 from llgpipe.case.problem import Problem
 from llgpipe.case.reader import Reader
 from llgpipe.case.sampling import as_function
+from llgpipe.case.stack import in_each_layer
 from llgpipe.case.vacuum import is_magnetic
 from llgpipe.errors import InputError
 from llgpipe.formulas.features import Searchable
@@ -99,7 +100,11 @@ def outline_of(problem: Problem) -> Outline:
         indicator = sympy.Piecewise((1, inside), (0, True))
     if problem.material:
         indicator *= is_magnetic(reader.material()["Ms"])
-    return Outline(domain, indicator)
+    in_plane, *others = in_each_layer(domain, indicator)
+    if any(other != in_plane for other in others):
+        cause = "must all have one outline, so where and an Ms of 0 cannot differ between them"
+        raise InputError(cause, "domain.layers")
+    return Outline(domain, in_plane)
 
 
 _function = functools.lru_cache(maxsize=64)(as_function)

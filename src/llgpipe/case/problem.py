@@ -11,6 +11,7 @@ from pydantic import BeforeValidator, Field, model_validator
 from llgpipe import limits
 from llgpipe.case.builtin import PROBLEMS
 from llgpipe.case.domain import Domain
+from llgpipe.case.layers import film_names
 from llgpipe.case.material import Material, Region
 from llgpipe.case.quantities import Formula, In, Vector
 from llgpipe.case.section import Positive, Section, to_list
@@ -113,8 +114,9 @@ class Problem(Section):
         if isinstance(self.initial, Texture):
             cause = "takes its size from problem.material; without one, give three formulas"
             raise InputError(cause, f"initial.{self.initial.kind}")
-        if self.domain.thickness:
-            raise InputError("belongs to an SI case, with problem.material", "domain.thickness")
+        for key in ("thickness", "layers", "periodic"):
+            if getattr(self.domain, key):
+                raise InputError("belongs to an SI case, with problem.material", f"domain.{key}")
         for key in ("damping", "exchange", "final_time"):
             if not getattr(self, key):
                 is_given = key in self.model_fields_set
@@ -130,9 +132,14 @@ class Problem(Section):
                 "stages",
             )
         undamped = any(stage.run and not stage.run.material.alpha for stage in self.stages)
+        films = [layer for layer in self.domain.layers if layer.thickness]
         for key in ("Ms", "A", *["alpha"] * undamped):
-            if getattr(material, key) is None:
-                raise InputError("is required", f"material.{key}")
+            is_in_films = films and all(getattr(film.material, key) for film in films)
+            if getattr(material, key) is None and not is_in_films:
+                cause = "is required, here or in each layer" if films else "is required"
+                raise InputError(cause, f"material.{key}")
+        if twice := self.regions.keys() & film_names(self.domain.layers):
+            raise InputError("is the name of a layer too; choose another", f"regions.{min(twice)}")
         total = self.stage_starts[-1]
         if abs((self.final_time or total) - total) > 1e-12 * total:
             raise InputError(f"differs from the stages' {total:g} s; leave it out", "final_time")
@@ -143,6 +150,8 @@ class Problem(Section):
             raise InputError("fixes the field of one run stage; give no other, nor B or H", "exact")
         if self.exact and (self.stray_field or self.regions):
             raise InputError("needs stray_field: false, and no regions", "exact")
+        if self.exact and (self.domain.layers or self.domain.periodic):
+            raise InputError("does not go with layers or a periodic box", "exact")
 
     @property
     def stage_starts(self) -> list[float]:
@@ -181,6 +190,7 @@ class Problem(Section):
     def used_parameters(self, *others: str) -> list[str]:
         """The parameters that one of its formulas names, or one of the `others`."""
         parts = [self.model_dump(exclude={"base", "domain", "tables"}), self.domain.where, others]
+        parts += [layer.material.model_dump() for layer in self.domain.layers]
         words = set(re.findall(r"[^\W\d]\w*", " ".join(_texts(parts))))
         return [name for name in self.parameters if name in words]
 

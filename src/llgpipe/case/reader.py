@@ -8,9 +8,11 @@ import sympy
 
 from llgpipe.case import macromesh
 from llgpipe.case.keyunits import KEY_UNITS
+from llgpipe.case.layers import film_indices
 from llgpipe.case.material import ANISOTROPY, DEFAULTS
 from llgpipe.case.problem import Problem
 from llgpipe.case.section import Section
+from llgpipe.case.stack import by_layer, couplings, joined_thickness
 from llgpipe.case.stages import Relax, Run, Stage
 from llgpipe.case.vacuum import without_vacuum
 from llgpipe.errors import InputError, located, unknown
@@ -48,8 +50,12 @@ class Reader:
         with located(key):
             expression = self._expression(value, key, condition)
         self._require_steady(expression, key, steady)
-        # A plane domain lies in z = 0.
-        return expression.subs(Z, 0) if self.dimension == 2 and expression.has(Z) else expression
+        return self.in_domain(expression)
+
+    def in_domain(self, expression: Any) -> Any:
+        """A plane domain lies in z = 0, unless it is a stack."""
+        is_plane = self.dimension == 2 and not self.problem.domain.layers
+        return expression.subs(Z, 0) if is_plane and expression.has(Z) else expression
 
     def _expression(self, text: str, key: str, condition: bool) -> Any:
         if not self.problem.material or key.startswith("parameters."):
@@ -82,7 +88,13 @@ class Reader:
         problem, settings, key = self.problem, stage.settings, f"stages[{number}].{stage.kind}"
         given = self.constants(number)
         weight, field = MU0 * given["Ms"] / given["gamma0"], (sympy.S.Zero,) * 3
+        domain, coupling, rkky = problem.domain, sympy.S.Zero, sympy.S.Zero
         given |= {"weight": weight, "height": height}
+        if domain.layers:
+            given["height"], (coupling, rkky) = (
+                joined_thickness(domain),
+                couplings(domain, given["A"]),
+            )
         if isinstance(settings, Run | Relax) and (applied := settings.B or settings.H):
             name, factor = ("B", 1) if settings.B else ("H", MU0)
             field = tuple(factor * b for b in self.read(applied, f"{key}.{name}", not stage.run))
@@ -92,8 +104,17 @@ class Reader:
         terms = tuple((term, tuple(map(sympy.sympify, c))) for term, c in found if c and c[0] != 0)
         return Equation(
             given["alpha"], 2 * given["A"], field, weight, given["Ms"], terms,
-            is_si=True, stray_field=bool(problem.stray_field), thickness=problem.domain.thickness,
+            is_si=True, stray_field=bool(problem.stray_field), thickness=domain.mean_thickness,
+            coupling=coupling, rkky=rkky, fixed=self._fixed(),
         )  # fmt: skip
+
+    def _fixed(self) -> sympy.Expr:
+        domain, fixed = self.problem.domain, sympy.S.Zero
+        if domain.layers:
+            fixed = by_layer(domain, [int(one.fixed) for one in domain.layers if one.thickness])
+        for name, region in self.problem.regions.items():
+            fixed = _where(self.region(name), 1, fixed) if region.fixed else fixed
+        return fixed
 
     def constants(self, number: int) -> dict[str, Any]:
         """Each constant within the magnet, in the stage of this number."""
@@ -110,6 +131,8 @@ class Reader:
         """Each constant over the whole domain, its vacuum included."""
         constants = _given(self.read(DEFAULTS, "material")) | (defaults or {})
         constants |= _given(self.read(self.problem.material, "material", True))
+        if self.problem.domain.layers:
+            constants = self._in_layers(constants)
         for name, region in self.problem.regions.items():
             inside = self.region(name)
             own = _given(self.read(region.material, f"regions.{name}.material", True))
@@ -117,6 +140,13 @@ class Reader:
                 own = {"Ms": own["Ms"]}
             constants |= {key: _where(inside, own[key], constants[key]) for key in own}
         return constants
+
+    def _in_layers(self, constants: dict[str, Any]) -> dict[str, Any]:
+        domain, films = self.problem.domain, []
+        for i in film_indices(domain.layers):
+            own = self.read(domain.layers[i].material, f"domain.layers[{i}].material", True)
+            films.append(constants | _given(own))
+        return {key: by_layer(domain, [film[key] for film in films]) for key in films[0]}
 
     def region(self, name: str) -> sympy.Basic:
         """The condition that holds in it."""

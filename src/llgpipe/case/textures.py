@@ -12,10 +12,12 @@ import sympy
 from llgpipe.case import macromesh
 from llgpipe.case.problem import Problem
 from llgpipe.case.sampling import as_function
+from llgpipe.case.stack import alignment
 from llgpipe.case.starts import Random, Skyrmion, Texture, Vortex, Wall
 from llgpipe.errors import InputError, located
 from llgpipe.formulas.parser import X, Y, Z
 from llgpipe.formulas.units import MU0
+from llgpipe.mesh.periodicity import Periodicity, periods_of
 
 Array = np.ndarray
 Formulas = tuple[sympy.Expr, ...]
@@ -40,23 +42,45 @@ class _Material:
 def texture_formulas(
     texture: Texture, key: str, problem: Problem, constants: Mapping[str, Any]
 ) -> Formulas:
-    """`constants` has an expression for each key of the material."""
-    box = macromesh.bounds(problem.domain)
+    """`constants` has an expression for each key of the material.
+
+    The layers of a stack follow the lowest one, as their coupling has it.
+    """
+    domain = problem.domain
+    box = macromesh.bounds(domain)
     with located(f"{key}.{texture.kind}"):
         if texture.random:
-            return _random(texture.random, box)
-        if texture.wall:
+            formulas = _random(texture.random, box, domain.periodicity)
+        elif texture.wall:
             axis = _axis(texture.wall, box)
             given = {} if texture.wall.position is None else {axis: texture.wall.position}
             centre = _centre(box, given, "position")
-            return _wall(texture.wall, box, centre, _material_at(centre, problem, constants))
-        round_one = texture.vortex or texture.skyrmion
-        assert round_one
-        centre = _centre(box, dict(enumerate(round_one.center or ())), "center")
-        material = _material_at(centre, problem, constants)
-    if isinstance(round_one, Vortex):
-        return _vortex(round_one, centre, material)
-    return _skyrmion(round_one, box, centre, material)
+            material = _material_at(centre, problem, constants)
+            formulas = _wall(texture.wall, box, _offsets(centre, domain.periodicity), material)
+        else:
+            round_one = texture.vortex or texture.skyrmion
+            assert round_one
+            centre = _centre(box, dict(enumerate(round_one.center or ())), "center")
+            material = _material_at(centre, problem, constants)
+            offsets = _offsets(centre, domain.periodicity)
+            if isinstance(round_one, Vortex):
+                formulas = _vortex(round_one, offsets, material)
+            else:
+                formulas = _skyrmion(round_one, box, offsets, material, domain.periodicity)
+    return tuple(alignment(domain) * part for part in formulas) if domain.layers else formulas
+
+
+def _offsets(centre: Array, periodicity: Periodicity | None) -> list[sympy.Expr]:
+    """From the centre, or from its nearest image."""
+    offsets = [axis - middle for axis, middle in zip((X, Y, Z), centre, strict=False)]
+    for axis, period in periods_of(periodicity).items():
+        offset = offsets[axis]
+        offsets[axis] = sympy.Piecewise(
+            (offset - period, offset > period / 2),
+            (offset + period, offset < -period / 2),
+            (offset, True),
+        )
+    return offsets
 
 
 def _centre(box: Array, given: dict[int, float], key: str) -> Array:
@@ -73,7 +97,8 @@ def _centre(box: Array, given: dict[int, float], key: str) -> Array:
 
 def _material_at(point: Array, problem: Problem, constants: Mapping[str, Any]) -> _Material:
     def value(expression: sympy.Expr) -> float:
-        return float(as_function(expression, problem.domain)(point[:, None])[0])
+        place = np.append(point, problem.domain.film_middles[:1])
+        return float(as_function(expression, problem.domain)(place[:, None])[0])
 
     keys = ("A", "Ms", "Ku", "D_interface", "D_bulk")
     A, Ms, Ku, D_interface, D_bulk = values = [value(constants[key]) for key in keys]
@@ -87,23 +112,26 @@ def _material_at(point: Array, problem: Problem, constants: Mapping[str, Any]) -
     return _Material(A, math.sqrt(A / stray), axis, width, D_interface, D_bulk)
 
 
-def _vortex(vortex: Vortex, centre: Array, material: _Material) -> Formulas:
+def _vortex(vortex: Vortex, offsets: list[sympy.Expr], material: _Material) -> Formulas:
     """With the core of a thin film, in which m_z falls to a half at 1.2 exchange lengths."""
-    x, y = ((X, Y)[i] - centre[i] for i in range(2))
+    x, y = offsets[:2]
     length = material.exchange_length
     circulation = vortex.circulation or (-1 if vortex.polarity * material.D_bulk > 0 else 1)
     core = sympy.exp(-(x**2 + y**2) / (2 * length) ** 2)
     return -circulation * y / length, circulation * x / length, vortex.polarity * core
 
 
-def _skyrmion(skyrmion: Skyrmion, box: Array, centre: Array, material: _Material) -> Formulas:
+def _skyrmion(
+    skyrmion: Skyrmion, box: Array, offsets: list[sympy.Expr], material: _Material,
+    periodicity: Periodicity | None,
+) -> Formulas:  # fmt: skip
     """A wall of 360° across its diameter: tan(θ/2) = sinh(r/Δ)/sinh(R/Δ), with θ = 0 inside."""
     D = math.hypot(material.D_interface, material.D_bulk)
     # Without an easy axis, three such lengths are a quarter of the helix's period.
     length = material.wall_width or (material.A / D if D else math.inf)
     radius = skyrmion.radius or min(3 * length, float(np.ptp(box[:2], axis=1).min()) / 4)
     width = min(length, radius / 2)
-    x, y = (((X, Y)[i] - centre[i]) / width for i in range(2))
+    x, y = (offset / width for offset in offsets[:2])
     # The small term keeps the very centre from being 0/0.
     r, R = sympy.sqrt(x**2 + y**2 + 1e-12), radius / width
     # log tan(θ/2), in a form that does not overflow far away.
@@ -112,6 +140,9 @@ def _skyrmion(skyrmion: Skyrmion, box: Array, centre: Array, material: _Material
     outward, around = skyrmion.core * material.D_interface, -skyrmion.core * material.D_bulk
     outward, around = (outward / D, around / D) if D else (0, 1)
     plane = 1 / (r * sympy.cosh(u))
+    for axis, period in periods_of(periodicity).items():
+        # Its tail ends where it meets that of its image. This power spares the nearer half.
+        plane *= 1 - (2 * offsets[axis] / period) ** 8
     return (
         (outward * x - around * y) * plane,
         (outward * y + around * x) * plane,
@@ -125,7 +156,7 @@ def _axis(wall: Wall, box: Array) -> int:
     return "xyz".index(wall.axis) if wall.axis else int(np.ptp(box, axis=1).argmax())
 
 
-def _wall(wall: Wall, box: Array, centre: Array, material: _Material) -> Formulas:
+def _wall(wall: Wall, box: Array, offsets: list[sympy.Expr], material: _Material) -> Formulas:
     axis, sides = _axis(wall, box), np.ptp(box, axis=1)
     normal = np.eye(3)[axis]
     before = np.array(wall.before or (material.easy_axis if material.wall_width else normal))
@@ -133,7 +164,7 @@ def _wall(wall: Wall, box: Array, centre: Array, material: _Material) -> Formula
     # A transverse wall in a soft strip is about as long as the strip is wide.
     transverse = max(np.delete(sides, axis).max() / math.pi, material.exchange_length)
     width = wall.width or min(material.wall_width or transverse, sides[axis] / 4)
-    s = ((X, Y, Z)[axis] - centre[axis]) / width
+    s = offsets[axis] / width
     middle = _middle_of_wall(before, normal, material, is_film=len(box) == 2)
     return tuple(b / sympy.cosh(s) - a * sympy.tanh(s) for a, b in zip(before, middle, strict=True))
 
@@ -150,7 +181,7 @@ def _middle_of_wall(before: Array, normal: Array, material: _Material, is_film: 
     return middle / np.linalg.norm(middle)
 
 
-def _random(settings: Random, box: Array) -> Formulas:
+def _random(settings: Random, box: Array, periodicity: Periodicity | None) -> Formulas:
     """The z axis, turned by a quaternion of four random fields.
 
     All directions are equally likely. Three fields as m itself would vanish together at points of
@@ -167,7 +198,11 @@ def _random(settings: Random, box: Array) -> Formulas:
         direction = across * math.cos(azimuth), across * math.sin(azimuth), height
         # The mean of |∇m|² is four times that of k², and is shared among the axes.
         k = (0.5 + draw()) * math.sqrt(len(box)) / (2 * size)
-        phase = sum(k * n * x for n, x in zip(direction, place, strict=False))
+        vector = [k * n for n in direction]
+        for axis, period in periods_of(periodicity).items():
+            step = math.tau / period
+            vector[axis] = step * round(vector[axis] / step)
+        phase = sum(part * x for part, x in zip(vector, place, strict=False))
         return sympy.sin(phase + math.tau * draw())
 
     a, b, c, d = (sympy.Add(*(wave() for _ in range(_WAVES))) for _ in range(4))

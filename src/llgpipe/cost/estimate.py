@@ -97,7 +97,8 @@ def _dofs(case: Case) -> Count:
             key=lambda count: count.number,
         )
         finer = (_SPACE_RTOL / max(space.rtol or _SPACE_RTOL, _TINY)) ** power
-        added, reason = _DOFS_PER_CELL[d] * cells.number * finer, cells.reason
+        added = _DOFS_PER_CELL[d] * macromesh.layer_count(case) * cells.number * finer
+        reason = cells.reason
         if finer > 1:
             reason += f", at space.rtol = {space.rtol:g}"
     else:

@@ -53,6 +53,8 @@ class _Samples:
 
     def __init__(self, domain: Domain, duration: float) -> None:
         self.points, self.groups = _points(domain)
+        if domain.layers:
+            self.points = np.vstack([self.points, np.resize(domain.film_middles, _SAMPLES)])
         self.times = np.linspace(0, duration, self.points.shape[1])
 
     def __call__(self, expression: sympy.Expr) -> np.ndarray:
@@ -104,6 +106,7 @@ def _scales(equation: Equation, sample: _Samples) -> Scales:
         "the stray field": 2 * stray,
         "the anisotropy": 2 * anisotropy,
         "the DMI": 2 * dmi,
+        "the coupling of the layers": 2 * np.abs(sample(equation.rkky)) / (equation.thickness or 1),
         "the applied field": zeeman,
         "the current": sum(drives, np.zeros_like(moment)),
     }

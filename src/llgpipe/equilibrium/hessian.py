@@ -36,8 +36,8 @@ class Expansion:
         self.normal, self._guess = m / np.linalg.norm(m, axis=0), multiplier
 
     def across(self, u: Array) -> Array:
-        """The part of u across m."""
-        return u - self.normal * np.einsum("cn,cn->n", self.normal, u)
+        """The part of u across m, where m is free to turn."""
+        return self.space.on_free_nodes(u - self.normal * np.einsum("cn,cn->n", self.normal, u))
 
     @property
     def force(self) -> Array:
@@ -78,6 +78,10 @@ class Expansion:
 
     def least_local_curvature(self) -> Array:
         """On each cell, that of a turn at one point if exchange and stray field did not answer."""
+        least, fixed = self._least_local_curvature(), self.space.fixed_cells
+        return least if fixed is None else np.where(fixed, np.inf, least)
+
+    def _least_local_curvature(self) -> Array:
         local, m = self._local_hessian, self.directions
         if len(local) == 1:
             return local[0, 0].min(axis=0)
@@ -108,6 +112,7 @@ class Expansion:
         rounding = _ROUNDING * np.linalg.norm(load)
         for _ in range(_MAX_ROUNDS):
             rest = load - quadrature.multiply(space, self.directions[:, None], multiplier)
+            rest = space.on_free_nodes(rest)
             along = np.einsum("cn,cn->n", self.normal, rest)
             force = rest - along * self.normal
             if not np.linalg.norm(along) > _NORMAL_REST * np.linalg.norm(force) + rounding:

@@ -28,7 +28,7 @@ class Metric:
         stiffness = field.moment * strength + field.stiffness * (math.pi / space.extent) ** 2
         for term, coefficients in field.terms(0):
             stiffness = stiffness + 2 * term.stiffness(coefficients, field.stiffness / 2)
-        stray = MU0 * field.moment**2 * field.model.unit * equation.stray_field
+        stray = MU0 * field.moment * field.saturation * equation.stray_field
 
         def response(share: float) -> Response:
             return Response(field, cell_means(space, (stiffness + share * stray) / field.weight))

@@ -1,7 +1,7 @@
 """Solve with the mass matrix, by conjugate gradients.
 
 The preconditioner averages the inverses of the cells' mass matrices by volume. It does not depend
-on the grading of the mesh, and gains about a digit per iteration.
+on the grading of the mesh, and gains about a digit per iteration. Fixed nodes take no part.
 """
 
 import numpy as np
@@ -16,7 +16,7 @@ _MAX_ITERATIONS = 200
 
 def solve_mass(space: Space, load: Array, reduction: float) -> Array:
     """M⁻¹ load, until the error has shrunk by `reduction`."""
-    share = space.inverse_patch_volumes[0]
+    share = space.on_free_nodes(space.inverse_patch_volumes[0])
     solution, direction = np.zeros(load.shape), np.zeros(load.shape)
     residual = share * load
     first, previous = 0.0, np.inf
@@ -35,7 +35,7 @@ def solve_mass(space: Space, load: Array, reduction: float) -> Array:
 
 def roughly_solve_mass(space: Space, load: Array) -> Array:
     """M⁻¹ load within a few percent: one iteration, and one more with the same step length."""
-    share = space.inverse_patch_volumes
+    share = space.on_free_nodes(space.inverse_patch_volumes)
     direction = share * _cell_inverses(space, share * load)
     image = space.mass(direction)
     curvature = _dot(direction, image)

@@ -49,4 +49,4 @@ def length_errors(space: Space, m: np.ndarray) -> np.ndarray:
         values = space.element.sample_tables[0] @ local
         return np.abs(np.sqrt(np.einsum("cqe,cqe->qe", values, values)) - 1).max(axis=0)
 
-    return np.concatenate(space.over_chunks(on_chunk))
+    return space.on_free_cells(np.concatenate(space.over_chunks(on_chunk)))

@@ -10,7 +10,8 @@ from llgpipe.mesh.mesh import Mesh
 def number_nodes(mesh: Mesh, element: Element) -> tuple[np.ndarray, int]:
     """The number of each local node, of shape (element.size, cells), and how many there are.
 
-    Numbers rise with the first cell that has the node, so near cells read near memory.
+    Numbers rise with the first cell that has the node, so near cells read near memory. The two
+    sides of a periodic seam share their nodes, and each layer of a stack has one block of numbers.
     """
     # A node belongs to the vertex, edge, face or cell spanned by the vertices that it mixes.
     entities: dict[tuple[int, ...], list[int]] = {}
@@ -32,6 +33,11 @@ def number_nodes(mesh: Mesh, element: Element) -> tuple[np.ndarray, int]:
         for entity, number in zip(alike, numbers, strict=True):
             nodes[entities[entity]] = offset + number * each + np.arange(each)[:, None]
         offset += (int(numbers.max()) + 1) * each
+    if mesh.periodicity:
+        points = mesh.with_heights(element.node_weights @ mesh.corners())
+        places = np.empty((len(points), offset))
+        places[:, nodes] = points
+        nodes = mesh.periodicity.identified(places)[nodes]
     return _by_first_use(nodes, offset)
 
 

@@ -19,7 +19,7 @@ class _SplitSpace(Space):
         self.element, self.cell_count = whole.element, whole.cell_count
         self.inverse, self.volumes = whole.inverse, whole.volumes
         self.nodes, self.originals = split_nodes(whole.nodes, whole.size, regions.astype(np.int64))
-        self.size = len(self.originals)
+        self.size, self.fixed_cells = len(self.originals), None
         self._partition()
 
 
@@ -27,6 +27,9 @@ def squared_indicators(
     space: Space, m: np.ndarray, regions: np.ndarray | None = None
 ) -> np.ndarray:
     """ρ_K² for each cell. The gradient may jump where the label in `regions` changes."""
+    whole = space
+    if space.fixed_cells is not None:
+        regions = space.fixed_cells + (0 if regions is None else 2 * regions)
     if regions is not None and regions.min() < regions.max():
         space = split = _SplitSpace(space, regions)
         m = m[:, split.originals]
@@ -45,4 +48,4 @@ def squared_indicators(
     average = misfit(np.eye(element.size), zero) * space.inverse_patch_volumes
     projection = average + solve_mass(space, misfit(element.mass, average), _REDUCTION)
     misfit(element.mass, projection)
-    return np.maximum(squares, 0)
+    return whole.on_free_cells(np.maximum(squares, 0))

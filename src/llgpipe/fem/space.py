@@ -42,7 +42,27 @@ class Space:
         """∂ξ_a/∂x_j, indexed by (a, j, cell)."""
         self.volumes = np.abs(determinants)
         """Cell volumes in units of the reference cell."""
+        self.fixed_cells = None if forest.fixed is None else forest.fixed[forest.root]
         self._partition()
+
+    @functools.cached_property
+    def is_free(self) -> np.ndarray | None:
+        """For each node, whether m may turn there. None if no cell is fixed."""
+        if self.fixed_cells is None:
+            return None
+        return np.bincount(self.nodes[:, self.fixed_cells].ravel(), minlength=self.size) == 0
+
+    def on_free_nodes(self, u: np.ndarray) -> np.ndarray:
+        """u, and zero on the nodes of fixed cells."""
+        return u if self.is_free is None else u * self.is_free
+
+    def on_free_cells(self, errors: np.ndarray) -> np.ndarray:
+        """The same for a value on each cell. No mesh changes what is fixed."""
+        return errors if self.fixed_cells is None else errors * ~self.fixed_cells
+
+    def by_layer(self, u: np.ndarray) -> np.ndarray:
+        """An array that ends in the nodes or the cells of a stack, with an axis for the layers."""
+        return u.reshape(*u.shape[:-1], len(self.mesh.layers), -1)
 
     @property
     def dofs(self) -> int:
@@ -100,13 +120,19 @@ class Space:
         return self.mesh.corners()
 
     def quadrature_points(self, cells: slice) -> np.ndarray:
-        """Coordinates of shape (d, points, cells)."""
-        return self.element.vertex_weights(self.element.points) @ self.corners[:, :, cells]
+        """Of shape (coordinates, points, cells). In a stack, the third is the layer's z."""
+        return self.points_at(self.element.points, cells)
+
+    def points_at(self, xi: np.ndarray, cells: slice = slice(None)) -> np.ndarray:
+        """The same for any points (n, d) of the reference cell."""
+        points = self.element.vertex_weights(xi) @ self.corners[:, :, cells]
+        return self.mesh.with_heights(points, cells)
 
     def node_points(self) -> np.ndarray:
-        """Coordinates of shape (d, nodes)."""
-        points = np.empty((self.mesh.dimension, self.size))
-        points[:, self.nodes] = self.element.node_weights @ self.corners
+        """Of shape (coordinates, nodes). A node on a periodic seam has one of its places."""
+        local = self.points_at(self.element.nodes)
+        points = np.empty((len(local), self.size))
+        points[:, self.nodes] = local
         return points
 
     def function(self, u: np.ndarray) -> Piecewise:
@@ -173,5 +199,6 @@ class Space:
     @functools.cached_property
     def mean_weights(self) -> np.ndarray:
         """u @ mean_weights is the mean of u over the domain."""
-        weights = self.mass(np.ones((1, self.size)))[0]
+        volumes = self.volumes * self.mesh.thickness_shares()
+        weights = self.apply(volumes[None], np.ones((1, self.size)))[0]
         return weights / weights.sum()

@@ -28,7 +28,7 @@ def gradient_spectrum(space: Space, m: np.ndarray) -> tuple[np.ndarray, np.ndarr
     # The part of degree j of a wave goes like qʲ/j!. The highest, p − 1, gives q.
     share = np.divide(top, whole, out=np.zeros_like(top), where=whole > 0)
     squared_q = (math.factorial(p - 1) ** 2 * share) ** (1 / (p - 1))
-    return whole, top * squared_q / p**2
+    return whole, space.on_free_cells(top * squared_q / p**2)
 
 
 @functools.cache

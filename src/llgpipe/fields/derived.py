@@ -7,9 +7,11 @@ import numpy as np
 from scipy.sparse.linalg import LinearOperator, cg
 
 from llgpipe.case.schema import Case
+from llgpipe.errors import InputError
 from llgpipe.fem import quadrature
 from llgpipe.fem.mass import solve_mass
 from llgpipe.fem.space import Space
+from llgpipe.fields.exterior import exterior_field
 from llgpipe.fields.instant import Instant
 from llgpipe.formulas.units import MU0
 from llgpipe.mesh.forest import Forest
@@ -20,7 +22,7 @@ from llgpipe.physics.coefficients import Values, node_means
 from llgpipe.physics.field import EffectiveField
 from llgpipe.physics.model import Model
 from llgpipe.simulation.run import Simulation
-from llgpipe.stray import StrayField
+from llgpipe.stray import stray_field
 from llgpipe.stray.charges import Charges
 
 Array = np.ndarray
@@ -67,12 +69,21 @@ class Derived:
             load = load + forces.stray_load(self.m) / 2
         field = quadrature.values(space, _field_of(space, forces.moment, load), _ALL)
         density -= forces.moment * (m * field).sum(axis=0)
-        return _on_each_cell(space, self.model.unit * density[None])
+        if forces.interlayer:
+            density += forces.interlayer.density(self.m)
+        return _on_each_cell(space, self.model.unit * (density / forces.thickness_share)[None])
 
     def magnetization(self) -> Piecewise:
         """M = Ms m in A/m. It jumps where Ms does."""
-        saturation = self.model.unit * self.forces.moment
-        return _on_each_cell(self.space, saturation * quadrature.values(self.space, self.m, _ALL))
+        m = quadrature.values(self.space, self.m, _ALL)
+        return _on_each_cell(self.space, self.forces.saturation * m)
+
+    def stray_field_outside(self, points: Array) -> Array:
+        """In T, at points (3, n) none of which touches the magnet."""
+        domain = self.instant.case.problem.domain
+        if domain.periodic:
+            raise InputError("B_stray of a periodic magnet is known only inside it", "points")
+        return exterior_field(self.magnetization(), domain.thickness, points)
 
     def stray_field(self) -> Piecewise:
         """In T, and in a film the mean across its thickness.
@@ -82,18 +93,23 @@ class Derived:
         space, model = self.space, self.model
         while True:
             forces = EffectiveField(space, model)
-            share = forces.moment * model.unit / model.saturation
-            if not space.mesh.is_simplicial:
+            share = forces.saturation / model.saturation
+            # A body's stored cells have lost the order that keeps both sides of a seam alike.
+            if not space.mesh.is_simplicial or (
+                space.mesh.periodicity and space.mesh.dimension == 3
+            ):
                 break
             marked = np.zeros(space.cell_count, dtype=bool)
             marked[Charges(space, share, _STRAY_ACCURACY).cells] = True
+            if not marked.any():
+                break
             finer = Space(space.forest.refine(marked, 1), space.element.degree, space.threads)
             if finer.size > _STRAY_NODES[space.mesh.dimension]:
                 break
             space = finer
-        stray = StrayField(space, share, model.equation.thickness, _STRAY_ACCURACY)
+        stray = stray_field(space, share, model.equation.thickness, _STRAY_ACCURACY)
         load = MU0 * model.saturation * stray.load(self.instant.m(space.node_points()))
-        return space.function(_field_of(space, share, load))
+        return space.function(_field_of(space, share * forces.thickness_share, load))
 
 
 @functools.lru_cache(maxsize=2)
@@ -111,8 +127,11 @@ def _without_torques(model: Model) -> Model:
 def _forest(instant: Instant, macro: Space) -> Forest:
     """The state's mesh. Each cell knows its macro cell, which decides on its material."""
     snapshot = instant.snapshot
-    forest = Forest.plant(Mesh(snapshot.vertices, np.sort(snapshot.cells, axis=1).astype(np.int64)))
-    hosts = locate(macro.mesh, forest.mesh.corners().mean(axis=1))[0]
+    cells = np.split(snapshot.cells, len(snapshot.layers) or 1)[0]
+    used, cells = np.unique(np.sort(cells, axis=1), return_inverse=True)
+    plane = Mesh(snapshot.vertices[used], cells, macro.mesh.periodicity)
+    forest = Forest.plant(plane).stacked(snapshot.layers)
+    hosts = locate(macro.mesh, forest.mesh.with_heights(forest.mesh.corners().mean(axis=1)))[0]
     return replace(forest, root=macro.forest.root[hosts])
 
 

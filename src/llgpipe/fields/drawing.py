@@ -41,8 +41,8 @@ def draw_field(
     if not np.ptp(window, axis=1).all():
         raise InputError("this domain is a plane without a thickness, so it has no side view")
     is_stray = field.name == "B_stray"
-    if is_stray:
-        distance = max(bounds[normal, 0] - place, place - bounds[normal, 1])
+    distance = max(bounds[normal, 0] - place, place - bounds[normal, 1])
+    if is_stray and not instant.case.problem.domain.periodic:
         window = window + max(np.ptp(window, axis=1).max() / 5, distance) * np.array([-1, 1])
     values = _sampled(field, window, normal, place, _STRAY_PIXELS if is_stray else _PIXELS)
     if np.isnan(values).all():
@@ -61,14 +61,16 @@ def draw_field(
         draw_arrows(axes, arrows_on(scaled[..., along], extent))
     if is_stray:
         cut = place if distance < 0 else through
-        inside = _sampled(lambda x: instant.contains(x.T), window, normal, cut, _PIXELS)
+        inside = _sampled(
+            lambda x: instant.contains(instant.wrapped(x.T)), window, normal, cut, _PIXELS
+        )
         axes.contour(
             inside, [0.5], extent=extent, origin="upper", colors="black", linewidths=0.6,
             linestyles="solid" if distance < 0 else "dashed",
         )  # fmt: skip
 
     title = state_title(instant)
-    if level is not None or instant.m.mesh.dimension == 3:
+    if level is not None or instant.m.mesh.dimension == 3 or instant.snapshot.layers:
         title = joined(title, ", ", Tex(f"${'xyz'[normal]}$"), f" = {length.text(place)}")
     xlabel, ylabel = (to_matplotlib(length.label(Tex(f"${'xyz'[axis]}$"))) for axis in along)
     axes.set(title=to_matplotlib(title), xlabel=xlabel, ylabel=ylabel)
@@ -80,7 +82,7 @@ def draw_field(
 def _through(instant: Instant, normal: int) -> float:
     snapshot = instant.snapshot
     if normal == snapshot.vertices.shape[1]:
-        return float(instant.bounds[normal].mean())
+        return instant.halfway_up
     return middle(snapshot.vertices[snapshot.cells, normal])
 
 

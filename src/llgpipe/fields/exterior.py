@@ -29,6 +29,12 @@ _PAIRS = 500_000
 
 def exterior_field(magnetization: Piecewise, thickness: float | None, points: Array) -> Array:
     """B (3, n) in T at points (3, n), none of which touches the magnet."""
+    if layers := magnetization.mesh.layers:
+        films = (
+            exterior_field(magnetization.layer(i), top - bottom, points - [[0], [0], [bottom]])
+            for i, (bottom, top) in enumerate(layers)
+        )
+        return sum(films, np.zeros(points.shape))
     reference, cells = _Reference(magnetization), _Pieces.of(magnetization)
     field, step = np.zeros(points.shape), max(1, _PAIRS // len(cells.origins))
     for start in range(0, points.shape[1], step):

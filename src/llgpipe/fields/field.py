@@ -43,7 +43,8 @@ class Field:
     def __call__(self, points: Any) -> Array:
         """The values (..., 3) at points (..., 2 or 3) in metres, or (...) of the energy density.
 
-        They are NaN outside the magnet, but for B_stray. Without z, a point lies halfway up a film.
+        They are NaN outside the magnet, but for B_stray. Without z, a point lies halfway up a film,
+        or in the nearest layer to that. A periodic magnet has them beyond its box too.
         """
         places = self._places(points)
         values = self._evaluate(places.reshape(-1, 3).T).T
@@ -73,7 +74,7 @@ class Field:
     ) -> "xarray.DataArray":
         """The values at the centres of a grid on the magnet's box, or on one plane of it.
 
-        `cell` is the grid's spacing. By default it suits the mesh.
+        `cell` is the grid's spacing. By default it suits the mesh. A stack has a z for each film.
         """
         import xarray
 
@@ -87,6 +88,8 @@ class Field:
                 instant.bounds, grid_counts(instant.m, size), strict=False
             )
         ]
+        if instant.snapshot.layers:
+            lines.append(np.mean(instant.snapshot.layers, axis=1))
         if plane:
             normal, level = plane
             lines[normal : normal + 1] = [level]
@@ -139,16 +142,13 @@ class Field:
 
     def _evaluate(self, points: Array) -> Array:
         """The values (components, n) at points (3, n)."""
-        instant, is_inside = self._instant, self._instant.contains(points)
-        count = 1 if self.name == "energy_density" else 3
+        instant, points = self._instant, self._instant.wrapped(points)
+        count, is_inside = 1 if self.name == "energy_density" else 3, instant.contains(points)
         values = np.full((count, len(is_inside)), np.nan)
         if is_inside.any():
-            values[:, is_inside] = self._inside(points[: instant.m.mesh.dimension, is_inside])
+            values[:, is_inside] = self._inside(points[:, is_inside])
         if self.name == "B_stray" and not is_inside.all():
-            from llgpipe.fields.exterior import exterior_field
-
-            magnet = self._derived.magnetization(), instant.case.problem.domain.thickness
-            values[:, ~is_inside] = exterior_field(*magnet, points[:, ~is_inside])
+            values[:, ~is_inside] = self._derived.stray_field_outside(points[:, ~is_inside])
         return values
 
     def _squeezed(self, values: Array) -> Array:
@@ -165,7 +165,7 @@ class Field:
             raise InputError(f"must be rows of {counts} coordinates, not {points.shape}", "points")
         if not np.isfinite(points).all():
             raise InputError("must be finite", "points")
-        middle = np.full((*points.shape[:-1], 1), self._instant.bounds[2].mean())
+        middle = np.full((*points.shape[:-1], 1), self._instant.halfway_up)
         return np.concatenate([points, middle], axis=-1)[..., :3]
 
     def _plane(self, *levels: Length) -> tuple[int, float] | None:

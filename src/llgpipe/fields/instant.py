@@ -10,6 +10,7 @@ from llgpipe.case.schema import Case
 from llgpipe.case.stages import Stage
 from llgpipe.errors import InputError
 from llgpipe.mesh.location import ROUNDING
+from llgpipe.mesh.mesh import nearest_layers
 from llgpipe.mesh.piecewise import Piecewise
 from llgpipe.records import Snapshot, State
 from llgpipe.storage import snapshots
@@ -90,13 +91,23 @@ class Instant:
         """The box around the magnet, of shape (3, 2). A film lies on z = 0."""
         vertices = self.snapshot.vertices
         box = np.column_stack([vertices.min(axis=0), vertices.max(axis=0)])
-        return np.vstack([box, [0, self.case.problem.domain.thickness or 0]])[:3]
+        return np.vstack([box, [0, self.case.problem.domain.height or 0]])[:3]
+
+    @property
+    def halfway_up(self) -> float:
+        """That z, or in a stack the middle of the nearest film."""
+        z, layers = self.bounds[2].mean(keepdims=True), self.snapshot.layers
+        return float(np.mean(layers[nearest_layers(layers, z)[0][0]] if layers else z))
+
+    def wrapped(self, points: np.ndarray) -> np.ndarray:
+        """For points (3, n) anywhere in a periodic magnet, their images in its box."""
+        periodicity = self.case.problem.domain.periodicity
+        return periodicity.wrapped(points) if periodicity else points
 
     def contains(self, points: np.ndarray) -> np.ndarray:
         """Whether each of the points (3, n) lies in the magnet or on its surface."""
         low, high = self.bounds.T[..., None]
         margin = ROUNDING * (high - low)
         inside = ((low - margin <= points) & (points <= high + margin)).all(axis=0)
-        in_box = points[: self.m.mesh.dimension, inside]
-        inside[inside] = self.m.locator(in_box, nearest=False)[2] <= ROUNDING
+        inside[inside] = self.m.locator(points[:, inside], nearest=False)[2] <= ROUNDING
         return inside

@@ -45,6 +45,13 @@ class Witnesses:
     def none(cls, dimension: int) -> "Witnesses":
         return cls(np.empty((dimension, 0)), np.empty(0), *_NOTHING[1:])
 
+    @classmethod
+    def joined(cls, parts: Sequence["Witnesses"]) -> "Witnesses":
+        """Those of several searches, taken from each in turn."""
+        columns = zip(*(vars(part).values() for part in parts), strict=True)
+        ranks = np.concatenate([np.arange(len(part.times)) for part in parts])
+        return cls(*(np.concatenate(c, axis=-1) for c in columns))[np.argsort(ranks, kind="stable")]
+
     def __getitem__(self, chosen: Array | slice) -> "Witnesses":
         return Witnesses(*(array[..., chosen] for array in vars(self).values()))
 

@@ -4,7 +4,9 @@ import numpy as np
 
 from llgpipe.fem.space import Space
 from llgpipe.linalg.factor import Factorization
+from llgpipe.linalg.fixed import OnFreeNodes
 from llgpipe.linalg.fronts import analyse
+from llgpipe.linalg.layered import Layered, Links
 from llgpipe.linalg.saddle import Preconditioner
 
 # Operations of the factorization for each node. A cube of 50,000 DOFs has this many, and there the
@@ -15,11 +17,16 @@ _FEW_STEPS = 10
 _MOST = 8
 
 
-def preconditioner(space: Space, steps: int = 1) -> Preconditioner:
-    """The cheaper approximate inverse of S, if it is known to last for this many steps.
+def preconditioner(space: Space, steps: int = 1, links: Links | None = None) -> Preconditioner:
+    """An approximate inverse of S on the free nodes, which lasts for this many steps."""
+    inverse = on_all_nodes(space, steps)
+    if space.fixed_cells is not None:
+        inverse = OnFreeNodes(space, inverse)
+    return Layered(space, inverse, links) if links else inverse
 
-    Thin films keep the factorization at large sizes.
-    """
+
+def on_all_nodes(space: Space, steps: int = 1) -> Preconditioner:
+    """The cheaper of the two. Thin films keep the factorization at large sizes."""
     fronts = analyse(space.nodes, space.size, space.forest.seams())
     if space.mesh.dimension == 3:
         pivots = np.diff(fronts.pivot_start).astype(float)

@@ -53,7 +53,8 @@ class Saddle:
         else:
             diagonal = size * mass + gamma * stiffness
         self.root = np.sqrt(diagonal)
-        self.weights = np.array([1 / self.root, self.root / mass])
+        self._constraint_weights = self.root / mass
+        self.weights = space.on_free_nodes(np.array([1 / self.root, self._constraint_weights]))
         length = np.sqrt(np.einsum("cn,cn->n", self.predictor, self.predictor))
         self.normal = self.predictor / length
         self.reach = self.normal if normalize else self.normal / length
@@ -80,7 +81,7 @@ class Saddle:
         space, normal, root = self.space, self.normal, self.root
         x = np.empty_like(scaled)
         v = x[:3]
-        np.multiply(self.reach, self._solve_mass(scaled[3:] / self.weights[1]), out=v)
+        np.multiply(self.reach, self._solve_mass(scaled[3:] / self._constraint_weights), out=v)
         tangential = _tangential_rest(normal, root, scaled, space.apply(self.elliptic, v))
         _add_tangential(normal, self.inner.solve(tangential), v)
         rest = _normal_rest(self.reach, root, scaled, space.apply(self.elliptic, v))
@@ -102,7 +103,7 @@ class NodalSaddle(Saddle):
         return image
 
     def _solve_mass(self, load: Array) -> Array:
-        return load / self.space.diagonals[0]
+        return self.space.on_free_nodes(load / self.space.diagonals[0])
 
 
 @kernel

@@ -24,6 +24,7 @@ from llgpipe.loading.datachecks import check_problem
 from llgpipe.loading.origins import naming_origins, with_origins
 from llgpipe.loading.tablechecks import check_tables, tables_with_rows
 from llgpipe.mesh.location import ROUNDING, locate
+from llgpipe.mesh.mesh import nearest_layers
 from llgpipe.mesh.piecewise import Piecewise
 from llgpipe.meshfiles.gridded import Gridded
 from llgpipe.meshfiles.reading import mesh_digest, mesh_warnings
@@ -179,6 +180,10 @@ def _checked_outline(problem: Problem) -> Outline:
 def _check_quadrilaterals(case: Case) -> None:
     if case.space.shape == "quad" and not _checked_outline(case.problem).is_whole:
         raise InputError("quadrilaterals cannot be cut to a shape; use simplex", "space.shape")
+    problem = case.problem
+    is_fixed = any(region.fixed for region in problem.regions.values())
+    if case.space.shape == "quad" and (is_fixed or problem.domain.layers):
+        raise InputError("layers and fixed regions need simplex", "space.shape")
 
 
 def _check_size(case: Case) -> None:
@@ -201,8 +206,12 @@ def _check_probe(case: Case) -> None:
     probe, box = case.output.probe, case.problem.domain.box
     if probe is None:
         return
-    if len(probe) != macromesh.dimension(case):
-        raise InputError(f"needs {macromesh.dimension(case)} coordinates", "output.probe")
+    layers = case.problem.domain.film_bounds
+    if len(probe) != (count := 3 if layers else macromesh.dimension(case)):
+        raise InputError(f"needs {count} coordinates", "output.probe")
+    if layers and nearest_layers(layers, np.array(probe[2:]))[1][0] > ROUNDING:
+        raise InputError("lies in none of the layers", "output.probe")
+    probe = probe[: macromesh.dimension(case)]
     point = np.array(probe)[:, None]
     if box:
         inside = all(low <= x <= high for x, (low, high) in zip(probe, box, strict=True))

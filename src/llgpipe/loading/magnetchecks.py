@@ -8,6 +8,7 @@ import numpy as np
 from llgpipe.case import macromesh
 from llgpipe.case.functions import problem_data
 from llgpipe.case.keyunits import KEY_UNITS
+from llgpipe.case.layers import film_indices
 from llgpipe.case.problem import Problem
 from llgpipe.case.reader import Reader
 from llgpipe.case.section import Section
@@ -16,13 +17,15 @@ from llgpipe.errors import InputError, located
 from llgpipe.formulas.evaluation import Evaluator
 from llgpipe.formulas.units import BOHR_MAGNETON, HBAR, MU0
 
-_UNITS = KEY_UNITS | {"size": "m"}
+_UNITS = KEY_UNITS | {"size": "m", "gap": "m", "J_rkky": "J/m²"}
 _POSITIVE = ("Ms", "A", "gamma0", "Lambda")
 _AXES = ("Ku_axis", "Kc_axes", "direction", "polarization")
 # The sizes that real magnets and experiments have, with a wide margin.
 _USUAL = {
     "size": (3e-10, 1e-3),
     "thickness": (5e-11, 1e-4),
+    "gap": (0, 1e-4),
+    "J_rkky": (0, 0.1),
     "duration": (1e-16, 1e-4),
     "Ms": (5e3, 5e6),
     "A": (1e-14, 1e-9),
@@ -47,14 +50,14 @@ _G_FACTORS = (1.5, 3)
 
 def check_magnet(problem: Problem, points: np.ndarray) -> list[str]:
     """Refuse what is impossible at the sample `points`, and return warnings of what is unlikely."""
-    domain, reader, d = problem.domain, Reader(problem, len(points)), len(points)
-    if (d == 2) != (domain.thickness is not None):
+    domain, d = problem.domain, len(macromesh.bounds(problem.domain))
+    if (d == 2) != (domain.height is not None):
         cause = "is required, as a 2D domain is a film" if d == 2 else "applies to a 2D domain only"
-        raise InputError(cause, "domain.thickness")
-    size = float(np.ptp(macromesh.bounds(domain), axis=1).max())
+        raise InputError(cause, "domain.layers" if domain.layers else "domain.thickness")
+    reader, size = Reader(problem, d), float(np.ptp(macromesh.bounds(domain), axis=1).max())
     sizes = {("domain", "size"): size, ("domain.thickness", "thickness"): domain.thickness or 0}
     for key, name, value, duration in _entries(problem):
-        is_regional = key.startswith("regions")
+        is_regional = key.startswith(("regions", "domain"))
         expression = reader.read(value, key)
         if name == "Ms" and not key.startswith("stages"):
             expression = without_vacuum(expression)
@@ -71,15 +74,49 @@ def check_magnet(problem: Problem, points: np.ndarray) -> list[str]:
         if value and name in _USUAL and not _USUAL[name][0] <= value <= _USUAL[name][1]
     ]
     found += _turns_mistaken(sizes)
-    # Where `material` is vacuum, the regions are the magnet.
-    saturation = next((value for (_, name), value in sizes.items() if name == "Ms" and value), 1)
-    length = (2 * sizes["material.A", "A"] / MU0) ** 0.5 / saturation
-    if not found and problem.stray_field and (domain.thickness or 0) > _FILM_LENGTHS * length:
-        found.append(
-            f"The film is {(domain.thickness or 0) / length:.0f} exchange lengths thick, so m may "
-            "vary across it. Give it as a 3D domain."
-        )
+    if not found and problem.stray_field and d == 2:
+        found += _too_thick(problem, sizes)
+    found += _twisted_layers(problem, sizes)
+    if problem_data(problem).equations[0].fixed == 1:
+        raise InputError("are all fixed, so nothing can move", "domain.layers")
     return [*problem_data(problem).doubts, *found]
+
+
+def _too_thick(problem: Problem, sizes: dict[tuple[str, str], float]) -> list[str]:
+    """Warnings of films across which m would vary."""
+    domain, found = problem.domain, []
+    films = {"material": ("The film", domain.thickness or 0, "Give it as a 3D domain.")}
+    for i in film_indices(domain.layers):
+        if not domain.layers[i].fixed:
+            key, thickness = f"domain.layers[{i}]", domain.layers[i].thickness or 0
+            films[f"{key}.material"] = f"problem.{key}", thickness, "Divide it into several layers."
+    # Where `material` is vacuum, the regions are the magnet.
+    any_ms = next((value for (_, name), value in sizes.items() if name == "Ms" and value), 1)
+    for key, (subject, thickness, cure) in films.items():
+        saturation = sizes.get((f"{key}.Ms", "Ms")) or any_ms
+        stiffness = sizes.get((f"{key}.A", "A")) or sizes.get(("material.A", "A")) or np.inf
+        lengths = thickness * saturation / (2 * stiffness / MU0) ** 0.5
+        if lengths > _FILM_LENGTHS:
+            found.append(
+                f"{subject} is {lengths:.0f} exchange lengths thick, so m may vary across it. "
+                + cure
+            )
+    return found
+
+
+def _twisted_layers(problem: Problem, sizes: dict[tuple[str, str], float]) -> list[str]:
+    """A coupling J twists a film by about |J| d/2A radians, which a layer cannot show."""
+    layers, found = problem.domain.layers, []
+    for i in film_indices(layers):
+        key, film = f"domain.layers[{i}]", layers[i]
+        stiffness = sizes.get((f"{key}.material.A", "A")) or sizes.get(("material.A", "A"))
+        coupling = max(abs(layer.J_rkky or 0) for layer in layers[max(i - 1, 0) : i + 2])
+        if stiffness and not film.fixed and coupling * (film.thickness or 0) > stiffness:
+            found.append(
+                f"problem.{key} is too thick to stay uniform against J_rkky. Divide it into "
+                "several layers, with the thinnest at the gap."
+            )
+    return found
 
 
 def _turns_mistaken(sizes: dict[tuple[str, str], float]) -> list[str]:
@@ -110,6 +147,8 @@ def _entries(problem: Problem) -> Iterator[tuple[str, str, Any, float]]:
 
     longest = max(stage.duration for stage in problem.stages)
     yield from walk(problem.material, "material", longest)
+    for i, layer in enumerate(problem.domain.layers):
+        yield from walk(layer, f"domain.layers[{i}]", longest)
     for name, region in problem.regions.items():
         if not region.is_vacuum:
             yield from walk(region, f"regions.{name}", longest)

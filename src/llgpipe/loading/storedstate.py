@@ -1,6 +1,7 @@
 """An initial state from another run or from a file."""
 
 import functools
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -9,6 +10,7 @@ from llgpipe.case import macromesh
 from llgpipe.case.outline import Outline
 from llgpipe.case.starts import Stored
 from llgpipe.errors import InputError
+from llgpipe.mesh.mesh import Layers
 from llgpipe.mesh.piecewise import Piecewise
 from llgpipe.meshfiles.gridded import Gridded
 from llgpipe.meshfiles.reading import mesh_digest
@@ -35,6 +37,8 @@ def read_stored(stored: Stored, outline: Outline) -> tuple[Gridded | Piecewise, 
     state = _read(path, stored.sha256)
     if isinstance(state, Piecewise) and len(state.bounds) > len(bounds):
         raise InputError(f"{path} holds a 3D state, and the domain has two dimensions")
+    if len(bounds) == 2:
+        state = _for_layers(state, outline.domain.film_bounds, path)
     d = min(len(bounds), len(state.bounds))
     theirs = state.bounds[:d]
     # A grid fills the whole domain, and a run only its magnet.
@@ -46,6 +50,21 @@ def read_stored(stored: Stored, outline: Outline) -> tuple[Gridded | Piecewise, 
         if (np.abs(np.ptp(theirs, axis=1) - np.ptp(ours, axis=1)) <= margin).all():
             return state, theirs.mean(axis=1) - ours.mean(axis=1)
     raise InputError(f"{path} covers {_shown(theirs)}, but the domain {_shown(ours)}")
+
+
+def _for_layers(state: Gridded | Piecewise, layers: Layers, path: Path) -> Gridded | Piecewise:
+    """A film's state fills all layers of a stack. Any other must have each layer's own."""
+    if isinstance(state, Piecewise):
+        if len(state.mesh.layers) not in (0, len(layers)):
+            count = len(state.mesh.layers)
+            raise InputError(f"{path} holds {count} layers, and the domain {len(layers) or 1}")
+        return replace(state, mesh=replace(state.mesh, layers=state.mesh.layers and layers))
+    if not layers or state.vectors.shape[2] == 1:
+        return state
+    height, theirs = layers[-1][1], np.ptp(state.bounds[2])
+    if abs(theirs - height) > _OVERHANG * height:
+        raise InputError(f"{path} is {theirs:.4g} m high, but the stack {height:.4g} m")
+    return replace(state, layers=layers)
 
 
 def _path(stored: Stored) -> Path:

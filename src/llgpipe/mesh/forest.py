@@ -14,7 +14,9 @@ import numpy as np
 
 from llgpipe.errors import RunError
 from llgpipe.mesh.dissection import dissect
-from llgpipe.mesh.mesh import Mesh
+from llgpipe.mesh.mesh import Layers, Mesh
+from llgpipe.mesh.periodicity import Periodicity
+from llgpipe.mesh.seam import hanging_cells
 
 MAX_LEVEL = 60
 
@@ -33,6 +35,11 @@ class Forest:
     """Bit MAX_LEVEL − j says which child was taken at level j."""
     root_seams: np.ndarray
     """The dissection of the macro mesh."""
+    periodicity: Periodicity | None = None
+    layers: Layers = ()
+    """As in `Mesh`. All layers are refined and coarsened alike."""
+    fixed: np.ndarray | None = None
+    """For each macro cell, whether m is fixed in it. Its leaves are never coarsened."""
 
     @classmethod
     def plant(cls, macro: Mesh) -> Self:
@@ -44,12 +51,41 @@ class Forest:
         if macro.dimension == 2 and macro.is_simplicial:
             cells = _longest_edge_first(macro.points, cells)
         zeros = np.zeros(len(cells), dtype=np.int64)
-        return cls(macro.points, cells, np.arange(len(cells)), zeros, zeros, seams)
+        return cls(
+            macro.points, cells, np.arange(len(cells)), zeros, zeros, seams, macro.periodicity
+        )
+
+    def stacked(self, layers: Layers) -> Self:
+        """With a copy of these cells for each layer."""
+        if not layers:
+            return self
+        count, copies = len(layers), np.arange(len(layers))
+        # The cuts between the layers come first in the dissection.
+        seams = np.concatenate([[copy, *self.root_seams + count] for copy in copies])[1:]
+        return replace(
+            self,
+            points=np.tile(self.points, (count, 1)),
+            cells=np.concatenate([self.cells + copy * len(self.points) for copy in copies]),
+            root=np.concatenate([self.root + copy * (self.root[-1] + 1) for copy in copies]),
+            level=np.tile(self.level, count),
+            path=np.tile(self.path, count),
+            root_seams=seams,
+            layers=layers,
+        )
+
+    def plane(self) -> "Forest":
+        """The forest of which a stack has the copies."""
+        count = len(self.cells) // len(self.layers)
+        used, cells = np.unique(self.cells[:count], return_inverse=True)
+        return Forest(
+            self.points[used], cells, self.root[:count], self.level[:count], self.path[:count],
+            self.root_seams[: self.root[count - 1]], self.periodicity,
+        )  # fmt: skip
 
     @functools.cached_property
     def mesh(self) -> Mesh:
         """The leaves as a mesh."""
-        return Mesh(self.points, np.sort(self.cells, axis=1))
+        return Mesh(self.points, np.sort(self.cells, axis=1), self.periodicity, self.layers)
 
     def seams(self) -> np.ndarray:
         """The dissection of the macro mesh, continued by the bisections."""
@@ -60,6 +96,16 @@ class Forest:
 
     def refine(self, marked: np.ndarray, times: int = 2) -> Self:
         """Bisect the marked leaves `times` times, and others until no hanging node is left."""
+        forest = self._refine(self._in_any_layer(marked), times)
+        while self.periodicity and (hanging := hanging_cells(forest.mesh)).any():
+            forest = forest._refine(hanging, 1)
+        return forest
+
+    def _in_any_layer(self, marked: np.ndarray) -> np.ndarray:
+        count = len(self.layers)
+        return np.tile(marked.reshape(count, -1).any(axis=0), count) if count else marked
+
+    def _refine(self, marked: np.ndarray, times: int) -> Self:
         forest = self
         owed = np.where(marked, times, 0)
         edges = _SplitEdges(len(self.points))
@@ -72,7 +118,8 @@ class Forest:
 
     def coarsen(self, marked: np.ndarray, times: int = 2) -> Self:
         """Undo up to `times` bisections, wherever all leaves around a vertex are marked."""
-        forest = self
+        kept = ~marked if self.fixed is None else ~marked | self.fixed[self.root]
+        forest, marked = self, ~self._in_any_layer(kept)
         for _ in range(times):
             forest, marked = forest._merge(marked)
         return forest
@@ -110,6 +157,9 @@ class Forest:
         willing = marked & (self.level > 0)
         votes = np.bincount(newest[willing], minlength=len(self.points))
         removed = votes == np.bincount(self.cells.ravel())
+        if self.periodicity:
+            identified = self.mesh.identified_vertices()
+            removed = np.bincount(identified, ~removed)[identified] == 0
         merging = willing & removed[newest]
         if not merging.any():
             return self, marked

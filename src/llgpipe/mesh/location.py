@@ -6,7 +6,7 @@ import itertools
 import numpy as np
 from scipy.spatial import KDTree
 
-from llgpipe.mesh.mesh import Mesh, invert
+from llgpipe.mesh.mesh import Mesh, invert, nearest_layers
 
 ROUNDING = 1e-9
 """A point whose `outside` is below this lies in the mesh, up to rounding."""
@@ -19,7 +19,8 @@ def locate(mesh: Mesh, points: np.ndarray) -> Found:
     """For points (d, n): their cells (n,), their ξ (d, n), and how far outside they are (n,).
 
     The last is in units of ξ, and at most ROUNDING for a point of the mesh. Any other point gets
-    the cell and the ξ of the mesh's nearest point.
+    the cell and the ξ of the mesh's nearest point. In a stack, a third coordinate picks the
+    layer; without it, that is the lowest.
     """
     return Locator(mesh)(points)
 
@@ -33,14 +34,19 @@ class Locator:
         inverse, self.determinants = invert(mesh.jacobians())
         self.inverse = np.ascontiguousarray(inverse.transpose(1, 2, 0))
         """∂ξ_a/∂x_j, indexed by (a, j, cell)."""
-        self._centres = KDTree(self.corners.mean(axis=1).T, compact_nodes=False)
+        self._count = len(mesh.cells) // (len(mesh.layers) or 1)
+        """The search runs on the lowest layer."""
+        self._centres = KDTree(self.corners[..., : self._count].mean(axis=1).T, compact_nodes=False)
 
     def __call__(self, points: np.ndarray, nearest: bool = True) -> Found:
         """Without `nearest`, a point outside gets some cell near it, which is faster."""
-        points = np.asarray(points, dtype=float)
+        points, heights = np.split(np.asarray(points, dtype=float), [self.mesh.dimension])
         starts = range(0, max(points.shape[1], 1), _CHUNK)
         parts = [self._find(points[:, i : i + _CHUNK], nearest) for i in starts]
         cells, xi, outside = (np.concatenate(part, axis=-1) for part in zip(*parts, strict=True))
+        if self.mesh.layers and len(heights):
+            layers, beyond = nearest_layers(self.mesh.layers, heights[0])
+            return cells + layers * self._count, xi, np.maximum(outside, beyond)
         return cells, xi, outside
 
     def reference(self, points: np.ndarray, cells: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
@@ -55,7 +61,7 @@ class Locator:
         cells = np.zeros(points.shape[1], dtype=np.int64)
         lost = np.arange(len(cells))
         for count in (2, 4**self.mesh.dimension // 2):
-            ranks = np.arange(min(count, len(self.mesh.cells))) + 1
+            ranks = np.arange(min(count, self._count)) + 1
             near = self._centres.query(points[:, lost].T, ranks)[1]
             outside = self.reference(points[:, lost, None], near)[1]
             cells[lost] = near[np.arange(len(lost)), outside.argmin(axis=1)]
@@ -100,7 +106,8 @@ class Locator:
     @functools.cached_property
     def _boxes(self) -> list[tuple[np.ndarray, np.ndarray]]:
         """A binary tree of bounding boxes, root first, over the cells in the k-d tree's order."""
-        low, high = self.corners.min(axis=1), self.corners.max(axis=1)
+        corners = self.corners[..., : self._count]
+        low, high = corners.min(axis=1), corners.max(axis=1)
         margin = ROUNDING * (high - low).max(axis=0)
         # Empty leaves are spread evenly, so that the halves are those of the k-d tree.
         shape = len(low), 1 << (low.shape[1] - 1).bit_length()
@@ -118,7 +125,7 @@ class Locator:
     @functools.cached_property
     def _leaves(self) -> np.ndarray:
         """The cell of each leaf of the tree of boxes, or −1."""
-        count = len(self.mesh.cells)
+        count = self._count
         leaves = np.full(1 << (count - 1).bit_length(), -1)
         leaves[((np.arange(count) + 1) * len(leaves) - 1) // count] = self._centres.indices
         return leaves

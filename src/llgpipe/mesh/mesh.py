@@ -6,7 +6,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from llgpipe.mesh.periodicity import Periodicity
+
 Box = Sequence[tuple[float, float]]
+Layers = tuple[tuple[float, float], ...]
+"""The bottom and the top of each film of a stack, from the lowest upwards."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -18,6 +22,10 @@ class Mesh:
 
     points: np.ndarray
     cells: np.ndarray
+    periodicity: Periodicity | None = None
+    """Both sides of its seam have vertices of their own."""
+    layers: Layers = ()
+    """Then the mesh is a copy of one plane mesh for each. Their cells follow one another."""
 
     @property
     def dimension(self) -> int:
@@ -30,6 +38,41 @@ class Mesh:
     def corners(self) -> np.ndarray:
         """Coordinates of shape (d, vertices of a cell, cells)."""
         return np.take(np.ascontiguousarray(self.points.T), self.cells.T, axis=1)
+
+    def layer(self, number: int) -> "Mesh":
+        """One film of a stack, with all the stack's vertices."""
+        return Mesh(self.points, np.split(self.cells, len(self.layers))[number], self.periodicity)
+
+    def heights(self) -> np.ndarray:
+        """For each cell of a stack, the z of its layer's middle."""
+        return np.mean(self.layers, axis=1).repeat(len(self.cells) // len(self.layers))
+
+    def thickness_shares(self) -> float | np.ndarray:
+        """For each cell, the thickness of its layer over the mean of all layers."""
+        thicknesses = np.ptp(self.layers or [(0, 1)], axis=1)
+        if np.ptp(thicknesses) <= 1e-9 * thicknesses.max():
+            return 1.0
+        return (thicknesses / thicknesses.mean()).repeat(len(self.cells) // len(thicknesses))
+
+    def with_heights(self, points: np.ndarray, cells: slice = slice(None)) -> np.ndarray:
+        """Points (d, ..., cells) as formulas see them: in a stack, with their layer's z."""
+        if not self.layers:
+            return points
+        return np.concatenate([points, np.broadcast_to(self.heights()[cells], points[:1].shape)])
+
+    def vertices(self) -> np.ndarray:
+        """The same for all vertices, of shape (coordinates, vertices)."""
+        if not self.layers:
+            return self.points.T
+        heights = np.zeros(len(self.points))
+        heights[self.cells.T] = self.heights()
+        return np.vstack([self.points.T, heights])
+
+    def identified_vertices(self) -> np.ndarray:
+        """A number for each vertex, which it shares with its images across a periodic seam."""
+        if self.periodicity:
+            return self.periodicity.identified(self.vertices())
+        return np.arange(len(self.points))
 
     def jacobians(self) -> np.ndarray:
         """∂xᵢ/∂ξⱼ, of shape (cells, d, d)."""
@@ -54,6 +97,19 @@ class Mesh:
         normals = normals.reshape(-1, d)
         normals /= np.linalg.norm(normals, axis=1, keepdims=True)
         return facets, normals, np.unique(facets, axis=0, return_inverse=True)[1].ravel()
+
+
+def as_layers(heights: Sequence[float] | np.ndarray) -> Layers:
+    """From the bottom and the top of one film after another."""
+    return tuple((bottom, top) for bottom, top in np.reshape(heights, (-1, 2)).tolist())
+
+
+def nearest_layers(layers: Layers, z: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """The number of the layer at each height, and how far outside it is, in its thickness."""
+    bottoms, tops = np.array(layers).T
+    numbers = np.searchsorted((tops[:-1] + bottoms[1:]) / 2, z)
+    beyond = np.maximum(bottoms[numbers] - z, z - tops[numbers])
+    return numbers, beyond / (tops - bottoms)[numbers]
 
 
 def invert(matrices: np.ndarray) -> tuple[np.ndarray, np.ndarray]:

@@ -3,7 +3,7 @@
 import functools
 import math
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from scipy.special import roots_sh_jacobi
@@ -34,7 +34,7 @@ class Piecewise:
 
         Beyond the mesh they are `outside`, or else those at the mesh's nearest point.
         """
-        flat = np.reshape(points, (self.mesh.dimension, -1))
+        flat = np.reshape(points, (len(points), -1))
         cells, xi, beyond = self.locator(flat, nearest=outside is None)
         values = self.in_cells(cells, xi, gradient=False)[0]
         if outside is not None:
@@ -43,7 +43,7 @@ class Piecewise:
 
     def gradient(self, points: np.ndarray) -> np.ndarray:
         """∂m_c/∂x_j at points (d, ...), indexed by (c, j, ...)."""
-        cells, xi, _ = self.locator(np.reshape(points, (self.mesh.dimension, -1)))
+        cells, xi, _ = self.locator(np.reshape(points, (len(points), -1)))
         gradient = self.in_cells(cells, xi)[1:].swapaxes(0, 1)
         return gradient.reshape(*gradient.shape[:2], *np.shape(points)[1:])
 
@@ -66,7 +66,31 @@ class Piecewise:
         """That of each component over the mesh."""
         xi, weights = gauss_rule(self.mesh, self.degree + 1)
         in_cells = self.shapes(xi, gradient=False)[0] @ weights @ self.values[:, self.nodes]
-        return in_cells @ self.volumes / self.volumes.sum()
+        volumes = self.volumes * self.mesh.thickness_shares()
+        return in_cells @ volumes / volumes.sum()
+
+    def layer(self, number: int) -> "Piecewise":
+        """On one film of a stack."""
+        nodes = np.split(self.nodes, len(self.mesh.layers), axis=1)[number]
+        return replace(self, mesh=self.mesh.layer(number), nodes=nodes)
+
+    def node_points(self) -> np.ndarray:
+        """Of each cell's nodes, indexed by (coordinate, node, cell)."""
+        corners, d = self.mesh.corners(), self.mesh.dimension
+        edges = corners[:, 1 : d + 1] - corners[:, :1]
+        return self.mesh.with_heights(corners[:, :1] + self.reference_nodes @ edges)
+
+    def unwrapped(self) -> "Piecewise":
+        """With nodes of its own on each side of a periodic seam, so that each has one place."""
+        points = self.node_points()[:2]
+        places = np.empty((2, self.values.shape[1]))
+        places[:, self.nodes] = points
+        half = np.ptp(self.bounds[:2], axis=1)[:, None, None] / 2
+        x, y = np.abs(points - places[:, self.nodes]) > half
+        if not (x | y).any():
+            return self
+        copies, nodes = np.unique(4 * self.nodes.astype(np.int64) + 2 * x + y, return_inverse=True)
+        return replace(self, nodes=nodes.reshape(x.shape), values=self.values[:, copies // 4])
 
     def in_cells(self, cells: np.ndarray, xi: np.ndarray, gradient: bool = True) -> np.ndarray:
         """The value and then each ∂/∂x_j at one ξ (d, n) per cell, of shape (1 + d, 3, n)."""
@@ -114,6 +138,13 @@ def distance(a: Piecewise, b: Piecewise) -> tuple[float, float]:
     """
     if a.mesh.dimension != b.mesh.dimension:
         raise ValueError("a function on a plane has no distance to one in space")
+    if len(a.mesh.layers) != len(b.mesh.layers):
+        raise ValueError("stacks have a distance only if they have equally many layers")
+    if a.mesh.layers:
+        parts = [distance(a.layer(i), b.layer(i)) for i in range(len(a.mesh.layers))]
+        thicknesses = np.ptp(a.mesh.layers, axis=1)
+        l2, h1 = np.sqrt(np.average(np.square(parts), axis=0, weights=thicknesses)).tolist()
+        return l2, h1
     if len(a.volumes) < len(b.volumes):
         a, b = b, a
     # Cells of one size, up to rounding, count for a.

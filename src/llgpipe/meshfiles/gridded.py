@@ -7,6 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from llgpipe.errors import InputError
+from llgpipe.mesh.mesh import Layers, nearest_layers
 
 # Vectors below this share of the longest one are empty cells.
 _EMPTY = 1e-9
@@ -18,6 +19,8 @@ class Gridded:
     """The box that the cells fill, in metres, of shape (3, 2)."""
     vectors: np.ndarray
     """Of shape (nx, ny, nz, 3), and zero in empty cells."""
+    layers: Layers = ()
+    """Those of a stack that it starts, from its bottom. Each gets the mean over its own cells."""
 
     def __call__(self, points: np.ndarray) -> np.ndarray:
         """Unit vectors (3, ...) at points (d, ...). Points in a plane get the mean over z.
@@ -25,6 +28,11 @@ class Gridded:
         Beyond the box, they are those at its nearest point.
         """
         d = len(points)
+        if self.layers and d == 3:
+            numbers, m = nearest_layers(self.layers, points[2])[0], np.empty(np.shape(points))
+            for number, film in enumerate(self._films):
+                m[:, numbers == number] = film(points[:2, numbers == number])
+            return m
         directions, spline = self._film if d == 2 else self._body
         counts, (low, high) = np.array(directions.shape[:d]), self.bounds[:d].T
         index = ((np.reshape(points, (d, -1)).T - low) / (high - low)).clip(0, 1) * counts
@@ -37,8 +45,18 @@ class Gridded:
     @property
     def is_rough(self) -> bool:
         """Whether two neighbours are more than a right angle apart, so that no curve joins them."""
+        if self.layers:
+            return any(film.is_rough for film in self._films)
         along_axes = (np.moveaxis(self.vectors, axis, 0) for axis in range(3))
         return any(((v[1:] * v[:-1]).sum(axis=-1) < 0).any() for v in along_axes)
+
+    @functools.cached_property
+    def _films(self) -> list["Gridded"]:
+        edges = np.linspace(0, self.layers[-1][1], self.vectors.shape[2] + 1)
+        overlaps = (
+            np.diff(edges.clip(bottom, top)) / (top - bottom) for bottom, top in self.layers
+        )
+        return [Gridded(self.bounds, (shares @ self.vectors)[:, :, None]) for shares in overlaps]
 
     @functools.cached_property
     def _body(self) -> tuple[np.ndarray, Callable]:

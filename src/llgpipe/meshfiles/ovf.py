@@ -9,6 +9,7 @@ import numpy as np
 
 from llgpipe import limits
 from llgpipe.errors import InputError, located, shown
+from llgpipe.mesh.mesh import Layers
 from llgpipe.mesh.piecewise import Piecewise
 from llgpipe.meshfiles.gridded import Gridded
 
@@ -26,6 +27,8 @@ METRES = {
 _CHECK = {4: 1234567.0, 8: 123456789012345.0}
 _DEFAULT_CELLS = 250_000
 _MAX_CELLS = limits.MESH_BYTES // 25
+# Enough for a stack of 20 nm whose thicknesses are given to an ångström.
+_MOST_ACROSS = 200
 _CHUNK = 100_000
 
 
@@ -140,6 +143,14 @@ def grid_counts(m: Piecewise, cell: float | None = None) -> list[int]:
     return counts.astype(int).tolist()
 
 
+def _cells_across(layers: Layers) -> int:
+    """The least count whose faces meet those of all films, or else the count that comes closest."""
+    counts = np.arange(1, _MOST_ACROSS + 1)
+    faces = np.outer(counts, np.ravel(layers)) / layers[-1][1]
+    misfits = np.abs(faces - np.rint(faces)).max(axis=1) / counts
+    return int(counts[misfits.round(9).argmin()])
+
+
 def write_ovf(
     path: Path,
     m: Piecewise,
@@ -151,11 +162,15 @@ def write_ovf(
     """m at the centres of a grid on its bounding box, and zero outside the magnet.
 
     `cell` is a size, or the counts along m's axes. A film is one layer, from z = 0 to `thickness`.
+    A stack has the fewest cells along z that fit its films and gaps.
     With `saturation`, which gives Ms at points (d, n), the values are M in A/m.
     """
     counts = list(cell) if isinstance(cell, Sequence) else grid_counts(m, cell)
     d, bounds = m.mesh.dimension, m.bounds
-    if d == 2:
+    if layers := m.mesh.layers:
+        d, bounds = 3, np.vstack([bounds, [0, layers[-1][1]]])
+        counts = [*counts, _cells_across(layers)]
+    elif d == 2:
         bounds = np.vstack([bounds, [0, thickness or np.ptp(bounds[0]) / counts[0]]])
         counts = [*counts, 1]
     low, high = bounds.T

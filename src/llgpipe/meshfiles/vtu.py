@@ -5,11 +5,13 @@ from pathlib import Path
 import numpy as np
 
 from llgpipe.errors import InputError
-from llgpipe.mesh.mesh import Mesh, invert
+from llgpipe.mesh.mesh import Layers, Mesh, as_layers, invert
 from llgpipe.mesh.piecewise import Piecewise
 
 DEGREE = "degree"
 """The field datum p. Each element is pᵈ consecutive cells of the file."""
+LAYERS = "layers [m]"
+"""The field datum of a stack: the bottom and the top of each film."""
 
 
 def read_vtu(path: Path) -> Piecewise:
@@ -21,7 +23,8 @@ def read_vtu(path: Path) -> Piecewise:
         (block,), m = raw.cells, raw.point_data["m"]
         degree = int(raw.field_data.get(DEGREE, [1])[0])
         if block.type in ("triangle", "quad", "tetra") and np.isfinite(m).all():
-            return from_subcells(raw.points[:, : block.dim], block.data, m, degree)
+            layers = as_layers(raw.field_data.get(LAYERS, []))
+            return from_subcells(raw.points[:, : block.dim], block.data, m, degree, layers)
     except OSError as error:
         raise InputError(f"cannot be read: {error.strerror}", file=str(path)) from None
     except Exception:  # meshio raises whatever its parsers run into
@@ -29,7 +32,9 @@ def read_vtu(path: Path) -> Piecewise:
     raise InputError("is damaged, or is not a snapshot m_….vtu of llgpipe", file=str(path))
 
 
-def from_subcells(points: np.ndarray, subcells: np.ndarray, m: np.ndarray, p: int) -> Piecewise:
+def from_subcells(
+    points: np.ndarray, subcells: np.ndarray, m: np.ndarray, p: int, layers: Layers = ()
+) -> Piecewise:
     """The function of degree p with values m (n, 3) at points (n, d)."""
     d = points.shape[1]
     simplex = subcells.shape[1] == d + 1
@@ -42,7 +47,7 @@ def from_subcells(points: np.ndarray, subcells: np.ndarray, m: np.ndarray, p: in
     if not simplex:
         upper = points[cells] > points[cells].mean(axis=1, keepdims=True)
         cells = np.take_along_axis(cells, np.argsort(upper @ [1, 2], axis=1), axis=1)
-    mesh = Mesh(points, cells)
+    mesh = Mesh(points, cells, layers=layers)
     xi = (points[nodes] - points[cells[:, :1]]) @ invert(mesh.jacobians())[0].swapaxes(1, 2)
     knots = np.arange(p + 1) / p if simplex else np.sort(xi[0, :, 0])[:: p + 1]
     index = np.searchsorted((knots[1:] + knots[:-1]) / 2, xi)

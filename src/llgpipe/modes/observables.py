@@ -9,6 +9,7 @@ from llgpipe.findings import FoundModes
 from llgpipe.formulas.units import MU0
 from llgpipe.modes.davidson import Eigenmodes
 from llgpipe.modes.subspace import real_parts
+from llgpipe.modes.waves import wave_vectors
 
 Array = np.ndarray
 _EVEN_POINTS = 600
@@ -49,7 +50,8 @@ def observed(modes: Eigenmodes, chosen: Array, errors: Array) -> FoundModes:
         spectrum = np.column_stack([points / math.tau, np.maximum(absorption, 0)])
     parts = subspace.turns(real_parts(modes.damped.vectors[:, chosen]))
     shapes = np.array([_normalized(u) for u in parts[::2] + 1j * parts[1::2]])
-    return FoundModes(table, spectrum, pencil.space.function(pencil.m), shapes)
+    m = pencil.space.function(pencil.m)
+    return FoundModes(table | wave_vectors(m, shapes, int(chosen.max())), spectrum, m, shapes)
 
 
 def _spectrum_points(modes: Eigenmodes, chosen: Array) -> Array:

@@ -17,6 +17,7 @@ from llgpipe.fem.mass import solve_mass
 from llgpipe.mesh.mesh import Mesh
 from llgpipe.physics.coefficients import Values
 from llgpipe.physics.field import EffectiveField
+from llgpipe.physics.shared_nodes import SharedNodes, is_needed
 from llgpipe.physics.system import Inertia, System
 from llgpipe.physics.terms.term import Term
 
@@ -47,7 +48,8 @@ class DirectSolver:
         self._theta, self._pull = ngsolve.Parameter(0), ngsolve.Parameter(0)
         a, b, exchange = map(self._coefficient, (inertia.a, inertia.b, field.stiffness))
 
-        product = ngsolve.H1(mesh, order=element.degree) ** 4
+        self._shared = SharedNodes(self.space, self._to_modes) if is_needed(self.space) else None
+        product = (broken if self._shared else ngsolve.H1(mesh, order=element.degree)) ** 4
         trial, test = product.TnT()
         v, phi = trial[0:3], test[0:3]
         predictor, external, base = (ngsolve.CF(tuple(self._data[i : i + 3])) for i in (0, 3, 6))
@@ -67,6 +69,10 @@ class DirectSolver:
         self._load += (external * phi - exchange * InnerProduct(grad_base, grad_phi)).Compile() * dx
         defect = (1 + normal * normal) / 2 - normal * base
         self._load += (self._pull * defect * test[3]).Compile() * dx
+        if self._shared and field.interlayer:
+            coupling = self._coefficient(np.abs(field.interlayer.coupling))
+            mass = ngsolve.BilinearForm(coupling * v * phi * dx).Assemble()
+            self._shared.couple_layers(mass.mat, field.interlayer.signs)
         self._terms = []
         for term, coefficients in field.model.equation.terms:
             self._terms.append([ngsolve.GridFunction(broken) for _ in coefficients])
@@ -96,6 +102,9 @@ class DirectSolver:
             with ngsolve.TaskManager() if space.threads > 1 else contextlib.nullcontext():
                 self._matrix.Assemble()
                 self._load.Assemble()
+                if self._shared:
+                    load = self._load.vec.FV().NumPy()
+                    return self._shared.solve(self._matrix.mat, load, system.base, system.theta)
                 self._solution.vec.data = (
                     self._matrix.mat.Inverse(inverse="umfpack") * self._load.vec
                 )

@@ -35,12 +35,18 @@ class Equation:
     is_si: bool = False
     stray_field: bool = False
     thickness: float | None = None
-    """That of a film."""
+    """That of a film, or the mean of a stack's layers."""
+    coupling: sympy.Expr = sympy.S.Zero
+    """In a stack, the J of the energy −J m·m′ per area with the next layer above."""
+    rkky: sympy.Expr = sympy.S.Zero
+    """The same across gaps alone."""
+    fixed: sympy.Expr = sympy.S.Zero
+    """1 where m stays as it starts, and 0 elsewhere."""
 
     @property
     def coefficients(self) -> list[sympy.Expr]:
         """All expressions but the field."""
-        own = [self.damping, self.exchange, self.weight, self.moment]
+        own = [self.damping, self.exchange, self.weight, self.moment, self.coupling, self.fixed]
         return own + [c for _, coefficients in self.terms for c in coefficients]
 
     @functools.cached_property

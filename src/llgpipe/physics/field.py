@@ -1,6 +1,7 @@
 """The forces of an equation on one space, tested with the basis, and their energies.
 
-All are divided by the model's unit, so a force is a rate.
+All are divided by the model's unit, so a force is a rate. In a stack, each layer's coefficients are
+multiplied by its share of the thickness.
 """
 
 import copy
@@ -17,11 +18,13 @@ from llgpipe.fem import quadrature
 from llgpipe.fem.space import Space
 from llgpipe.formulas.parser import T
 from llgpipe.formulas.units import MU0
+from llgpipe.linalg.layered import Links
 from llgpipe.physics.coefficients import Sampler, Values, cell_means, on_cells, variation
+from llgpipe.physics.interlayer import Interlayer
 from llgpipe.physics.model import Model
 from llgpipe.physics.terms.term import Force, Term, Vector
 from llgpipe.stepping.polynomials import combine
-from llgpipe.stray import StrayField
+from llgpipe.stray import StackField, StrayField, stray_field
 
 Array = np.ndarray
 ENERGIES = tuple(f"energy_{part}" for part in ("exchange", "anisotropy", "dmi", "stray", "zeeman"))
@@ -50,9 +53,18 @@ class EffectiveField:
         self.space, self.model, equation = space, model, model.equation
         self.sample = sample = Sampler(space, model.partition)
         self.damping = sample(equation.damping)
+        shares = space.mesh.thickness_shares()
+        self.thickness_share: Values = shares if isinstance(shares, float) else shares[None]
         self.weight, self.moment, self.stiffness = (
-            sample(e) / model.unit for e in (equation.weight, equation.moment, equation.exchange)
+            sample(e) * self.thickness_share / model.unit
+            for e in (equation.weight, equation.moment, equation.exchange)
         )
+        self.interlayer = None
+        if equation.coupling != 0:
+            coupling, rkky = (
+                sample(e) / model.energy_unit for e in (equation.coupling, equation.rkky)
+            )
+            self.interlayer = Interlayer(space, coupling, -abs(rkky))
         self.exchange = cell_means(space, self.stiffness)
         self.exchange_variation = variation(space, self.stiffness)
         self._accuracy = accuracy
@@ -75,7 +87,11 @@ class EffectiveField:
         return load + self.stray_load(predictor) if self.stray else load
 
     def exchange_load(self, m: Array) -> Array:
-        """(C ∇m, ∇φ)."""
+        """(C ∇m, ∇φ), and the exchange between layers."""
+        load = self._gradient_load(m)
+        return load + self.interlayer.load(m) if self.interlayer else load
+
+    def _gradient_load(self, m: Array) -> Array:
         space, rest = self.space, self.exchange_variation
         load = space.apply(space.factors(0, self.exchange), m)
         if rest is None:
@@ -84,12 +100,22 @@ class EffectiveField:
             space, lambda cells: (None, rest[:, cells] * quadrature.gradients(space, m, cells))
         )
 
+    @property
+    def links(self) -> Links | None:
+        """What a preconditioner must know of the exchange between layers."""
+        return self.interlayer.links(self.exchange) if self.interlayer else None
+
+    @property
+    def saturation(self) -> Values:
+        """Ms, without the share of the thickness."""
+        return self.moment * self.model.unit / self.thickness_share
+
     def terms(self, t: float) -> list[tuple[type[Term], list[Values]]]:
         """Each term with the values of its coefficients."""
         found = []
         for term, coefficients in self.model.equation.terms:
             c = [self._steady[e] if e in self._steady else self.sample(e, t) for e in coefficients]
-            found.append((term, [c[0] / self.model.unit, *c[1:]]))
+            found.append((term, [c[0] * self.thickness_share / self.model.unit, *c[1:]]))
         return found
 
     def term_load(self, m: Array, t: float) -> Array:
@@ -105,12 +131,14 @@ class EffectiveField:
         return load
 
     @functools.cached_property
-    def stray(self) -> StrayField | None:
+    def stray(self) -> StrayField | StackField | None:
         model = self.model
         if not model.equation.stray_field:
             return None
-        share = self.moment * model.unit / model.saturation
-        return StrayField(self.space, share, model.equation.thickness, self._accuracy, model.length)
+        share = self.saturation / model.saturation
+        return stray_field(
+            self.space, share, model.equation.thickness, self._accuracy, model.length
+        )
 
     def stray_load(self, m: Array) -> Array:
         """(μ B_stray, φ). The newest are remembered, so m must not be changed afterwards."""
@@ -156,7 +184,9 @@ class EffectiveField:
         else:
             # Without its mean, which the sum would only cancel.
             centred = m - m[:, :1]
-            parts["energy_exchange"] = float(np.vdot(centred, self.exchange_load(centred))) / 2
+            parts["energy_exchange"] = float(np.vdot(centred, self._gradient_load(centred))) / 2
+        if self.interlayer:
+            parts["energy_exchange"] += self.interlayer.energy(m)
         parts["energy_zeeman"] = 0 - float(np.einsum("cn,cn", self.external(t).load, m))
         if self.stray:
             parts["energy_stray"] = -float(np.vdot(m, self.stray_load(m))) / 2
@@ -199,6 +229,7 @@ class EffectiveField:
                 moments[:, :, cells] = element.tests @ values * volumes
                 return np.array([square, 0, 0, 0])
             moments[:, :, cells] = element.tests @ (values * on_cells(self.moment, cells)) * volumes
+            values = values * on_cells(self.thickness_share, cells)
             return np.array([square, *(element.weights @ values @ volumes)])
 
         sums = np.sum(space.over_chunks(on_chunk), axis=0)

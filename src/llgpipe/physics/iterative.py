@@ -10,6 +10,7 @@ import numpy as np
 from llgpipe.fem.space import Space
 from llgpipe.linalg.choice import preconditioner
 from llgpipe.linalg.gmres import Operator, gmres_cycle
+from llgpipe.linalg.layered import Links
 from llgpipe.linalg.saddle import NodalSaddle, Preconditioner, Saddle
 from llgpipe.physics.system import System
 
@@ -56,8 +57,8 @@ class NotConverged(ArithmeticError):
 class IterativeSolver:
     """Solves systems with one set of coefficients, and keeps the factors while γ moves little."""
 
-    def __init__(self, space: Space, effort: Effort = CAREFUL) -> None:
-        self.space, self.effort = space, effort
+    def __init__(self, space: Space, effort: Effort = CAREFUL, links: Links | None = None) -> None:
+        self.space, self.effort, self._links = space, effort, links
         self.factored_gamma = math.nan
         """The γ that the preconditioner uses. A checkpoint keeps it, to resume bit for bit."""
         self._ready = False
@@ -65,7 +66,7 @@ class IterativeSolver:
 
     @functools.cached_property
     def _factors(self) -> Preconditioner:
-        return preconditioner(self.space, self.effort.steps)
+        return preconditioner(self.space, self.effort.steps, self._links)
 
     def solve(self, system: System, guess: Array | None) -> Array:
         """(v, λ) as four rows. Without a guess, the tightest tolerance applies."""

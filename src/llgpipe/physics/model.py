@@ -51,6 +51,7 @@ class Model:
         _require(sample, "alpha", "0 or more", np.isfinite(damping) & (damping >= 0))
         size = sample.space.extent
         density = MU0 * moment**2 / 2 * equation.stray_field
+        density = density + _rkky_density(equation, sample)
         for term, coefficients in equation.terms:
             largest = 0
             for t in _strongest_times(coefficients[0], duration) if term.column else [0]:
@@ -123,6 +124,16 @@ class Model:
         """The coefficients whose jumps make ∇m jump."""
         terms = (c for term, c in self.equation.terms if term.column and term.uses_gradient)
         return [self.equation.exchange, *(c[0] for c in terms)]
+
+
+def _rkky_density(equation: Equation, sample: Sampler) -> Values:
+    """The energy with which the gaps above and below hold each layer, per volume."""
+    if equation.rkky == 0 or not equation.thickness:
+        return 0.0
+    space = sample.space
+    above = space.by_layer(np.abs(sample(equation.rkky)) * np.ones((1, space.cell_count)))
+    both = (above + np.roll(above, 1, axis=1)).reshape(1, -1)
+    return both / (equation.thickness * space.mesh.thickness_shares())
 
 
 def _strongest_times(strength: sympy.Expr, duration: float) -> list[float]:

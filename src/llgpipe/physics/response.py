@@ -23,7 +23,8 @@ class Response:
         self.space: Space = field.space
         self.rate, weight = rate, cell_means(self.space, field.weight)
         self._factors = self.space.factors(rate * weight, field.exchange)
-        self._inverse = preconditioner(self.space, _SOLVES)
+        self._inverse = preconditioner(self.space, _SOLVES, field.links)
+        self._interlayer = field.interlayer
         self._inverse.factor(rate * weight, field.exchange, 0.0)
 
     def to_load(self, load: Array) -> Array:
@@ -40,4 +41,5 @@ class Response:
 
     def load(self, u: Array) -> Array:
         """The load that causes u."""
-        return self.space.apply(self._factors, u)
+        load = self.space.apply(self._factors, u)
+        return load + self._interlayer.load(u) if self._interlayer else load

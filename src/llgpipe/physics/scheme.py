@@ -49,7 +49,7 @@ class TangentPlaneScheme:
         self.at_nodes, self.linearizes = at_nodes, linearizes and not direct
         self.field, self.space, self.inertia = field, field.space, inertia
         self.normalize, self.direct, self.tally = normalize, direct, tally
-        self.iterative = IterativeSolver(self.space, effort)
+        self.iterative = IterativeSolver(self.space, effort, field.links)
 
     @functools.cached_property
     def _direct(self) -> DirectSolver:

@@ -77,9 +77,13 @@ class System:
 
     @property
     def remainder(self) -> Callable[[Array], Array] | None:
-        """What coefficients that vary within cells add to the left side, as a function of v."""
+        """What joins the left side as a function of v: layers, and what varies within cells."""
+        return self._remainder if self._varies or self.field.interlayer else None
+
+    @property
+    def _varies(self) -> bool:
         rests = (*self.inertia.variations, self.field.exchange_variation)
-        return None if all(rest is None for rest in rests) else self._remainder
+        return any(rest is not None for rest in rests)
 
     def load(self) -> Array:
         """The right side of the first equation."""
@@ -136,6 +140,12 @@ class System:
         return length_defect(space, base, self.predictor, self.normalize) / self.theta
 
     def _remainder(self, v: Array) -> Array:
+        if not (interlayer := self.field.interlayer):
+            return self._of_variations(v)
+        load = self.theta * interlayer.load(v)
+        return load + self._of_variations(v) if self._varies else load
+
+    def _of_variations(self, v: Array) -> Array:
         space, (a, b), c = self.field.space, self.inertia.variations, self.field.exchange_variation
 
         def integrand(cells: slice) -> tuple[Array, Array | None]:

@@ -123,6 +123,7 @@ class Jobs:
         elif choice.finding:
             drawers = {
                 "spectrum": modes.spectrum_figure,
+                "dispersion": modes.dispersion_figure,
                 "modes": modes.shapes_figure,
                 "frequencies": modes.frequencies_figure,
                 "path": path.path_figure,

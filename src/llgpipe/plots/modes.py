@@ -1,4 +1,4 @@
-"""The figures of eigenmodes: their spectrum, their shapes, and their frequencies along a sweep."""
+"""The figures of eigenmodes: spectrum, dispersion, shapes, and frequencies along a sweep."""
 
 from dataclasses import replace
 
@@ -74,6 +74,25 @@ def spectrum_figure(study: StudyResults) -> Figure:
     return Figure(caption, in_rows([spectrum_plot(run, stage) for stage in stages]))
 
 
+def dispersion_plot(table: pd.DataFrame) -> Plot:
+    """The frequencies of a periodic magnet against their wave numbers, for each stage."""
+    curves = []
+    for color, (stage, rows) in enumerate(table.groupby("stage")):
+        k = np.linalg.norm(rows.filter(["kx", "ky"]), axis=1)
+        label = f"stage {stage}" if table["stage"].nunique() > 1 else ""
+        curves.append(Curve(k, rows["frequency"].to_numpy(), label, color, "published"))
+    plot = Plot(Tex("wave number $|k|$"), "frequency", curves, xlog=False, ylog=False)
+    return plot.in_units(Unit("rad/µm", 1e6), unit_for("Hz", [largest(curves, "y")]))
+
+
+def dispersion_figure(study: StudyResults) -> Figure:
+    if not (last := _last_with_modes(study)) or not last[1].case.problem.domain.periodic:
+        return no_figure(f"{study.name}: the dispersion.")
+    name, _, table = last
+    caption = f"{name}: each mode at the wave number of the strongest plane wave in it."
+    return Figure(caption, in_rows([dispersion_plot(table)]))
+
+
 def shapes_figure(study: StudyResults) -> Figure:
     """The first modes of the last run."""
     if not (last := _last_with_modes(study)):
@@ -109,7 +128,9 @@ def mode_picture(
         Tex(rf"$\delta m_{component}$"),
     )
     values = np.array([part.real, part.imag, np.abs(part) - 1], dtype=float)
-    cut = section(as_snapshot(0, replace(m, values=values)), title=title)
+    # The nodes of a stack come layer by layer. The one that moves most is shown.
+    layer = np.abs(part).argmax() * len(m.mesh.layers) // len(part)
+    cut = section(as_snapshot(0, replace(m, values=values)), title=title, layer=int(layer))
     picture = field_picture(cut, True, pixels=pixels, wheel=True)
     return replace(picture, arrows=np.empty((0, 4)), bar="phase")
 

@@ -29,11 +29,16 @@ def _has_moved(run: Run) -> bool:
 def draw_run(axes: Axes | None, run: Run, names: Sequence[str], x: str | None) -> Axes:
     """These columns against `t` or `B`. By default a sweep's loop, and else ⟨m⟩ in time."""
     if not (names or x or _has_moved(run)):
-        from llgpipe.plots.modes import spectrum_plot
+        from llgpipe.plots.modes import dispersion_plot, spectrum_plot
         from llgpipe.plots.path import path_plot
 
         axes = axes or new_axes(3.4)
-        draw_alone(axes, spectrum_plot(run) if run.path is None else path_plot(run))
+        if run.path is not None:
+            draw_alone(axes, path_plot(run))
+        elif run.modes is not None and run.case.problem.domain.periodic:
+            draw_alone(axes, dispersion_plot(run.modes))
+        else:
+            draw_alone(axes, spectrum_plot(run))
         return axes
     has_loop, has_time = len(traces.loop(run)) > 0, run.history["t"].iloc[-1] > 0
     x = x or ("B" if has_loop else "t")

@@ -1,4 +1,4 @@
-"""A snapshot in a plane: all of a film, or a slice through a body."""
+"""A snapshot in a plane: all of a film, a layer of a stack, or a slice through a body."""
 
 import itertools
 from dataclasses import dataclass
@@ -33,11 +33,16 @@ class Section:
         return [axis for axis in range(3) if axis != self.normal]
 
 
-def section(snapshot: Snapshot, normal: int = 2, title: str = "") -> Section:
-    """A body is cut through its middle, across the axis `normal`."""
+def section(snapshot: Snapshot, normal: int = 2, title: str = "", layer: int = -1) -> Section:
+    """A body is cut through its middle, across the axis `normal`. Of a stack it is this `layer`."""
     vertices, cells, subcells = snapshot.vertices, snapshot.cells, snapshot.subcells
     axes, level = [axis for axis in range(3) if axis != normal], None
     nodal = np.hstack([snapshot.points, snapshot.m])
+    if snapshot.layers:
+        level = sum(snapshot.layers[layer]) / 2
+        cells, subcells = (
+            np.split(rows, len(snapshot.layers))[layer] for rows in (cells, subcells)
+        )
     if vertices.shape[1] == 2:
         if subcells.shape[1] == 4:
             subcells = subcells[:, [0, 1, 2, 0, 2, 3]].reshape(-1, 3)

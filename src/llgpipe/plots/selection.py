@@ -61,6 +61,7 @@ def choose_figures(name: str, study: Study, sweeps: Mapping[str, list[Point]]) -
 def _findings(points: list[Point]) -> list[str]:
     kinds = stage_kinds(points)
     of_modes = ["spectrum", "modes", *["frequencies"] * (len(points) > 1)]
+    of_modes += ["dispersion"] * bool(points[-1].case.problem.domain.periodic)
     return of_modes * ("modes" in kinds) + ["path"] * ("barrier" in kinds)
 
 

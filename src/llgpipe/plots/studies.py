@@ -17,6 +17,7 @@ from llgpipe.plots.panels import (
     Panel,
     Plot,
     guide,
+    in_even_rows,
     in_rows,
     largest,
     no_figure,
@@ -181,12 +182,21 @@ def _other_keys(study: StudyResults, x: str) -> list[str]:
 
 
 def snapshot_figure(study: StudyResults) -> Figure:
-    """The last finished run: a film at up to three times, or three slices of a body at its last."""
+    """The last finished run: a film at up to three times, or layers or slices at the last."""
     if not study.finished or not (run := study.runs[study.finished[-1]]).snapshot_times:
         return no_figure(f"{study.name}: the snapshots.")
     name = _listed(study.name, study.describe(study.finished[-1]))
     last = Instant.of_run(run, -1)
-    if last.snapshot.vertices.shape[1] == 2:
+    if layers := last.snapshot.layers:
+        shown = sorted({0, len(layers) // 2, len(layers) - 1})
+        cuts = [section(last.snapshot, title=state_title(last), layer=i) for i in shown]
+        wheel = needs_wheel(cuts)
+        fields: list[Panel] = [field_picture(cut, study.si, wheel=wheel) for cut in cuts]
+        rows = in_even_rows([*fields, mesh_picture(cuts[0], study.si, 1600, 2)], last.bounds[:2])
+        caption = (
+            f"{name}: m in {len(shown)} of {len(layers)} layers, and the mesh that they share."
+        )
+    elif last.snapshot.vertices.shape[1] == 2:
         count = len(run.snapshot_times)
         cuts = [stored_section(run, i) for i in sorted({0, count // 2, count - 1})]
         wheel = needs_wheel(cuts)

@@ -89,5 +89,7 @@ def _energy_scale(discretization: Discretization, record: Record, motion: Motion
     scale += (
         float(np.max(field.moment)) * math.sqrt(record.field_squared) * discretization.unit_norm
     )
-    others = (getattr(record, name) or 0 for name in ENERGIES[1:-1])
+    others = [getattr(record, name) or 0 for name in ENERGIES[1:-1]]
+    if field.interlayer:
+        others.append(record.energy_exchange or 0)
     return scale * field.model.energy_unit + sum(map(abs, others))

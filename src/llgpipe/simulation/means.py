@@ -28,6 +28,7 @@ class RegionMeans:
         self._names = [f"m{axis}_{suffix}" for suffix in regions for axis in "xyz"]
         sample, whole = Sampler(macro, partition), np.ones(macro.cell_count)
         shares = np.array([cell_means(macro, sample(one)) * whole for one in regions.values()])
+        shares *= macro.mesh.thickness_shares()
         volumes = shares @ macro.volumes * macro.element.weights.sum()
         self._weights = shares / np.where(volumes > 0, volumes, np.nan)[:, None]
 
@@ -62,13 +63,14 @@ class FormulaMeans:
         sample, transfer, steady = self._on(space, 0 if self._shapes.is_steady else t)
         fine, m = sample.space, transfer(m) if transfer else m
         factors = [steady[f] if f in steady else sample(f, t) for f in self._factors]
+        shares = np.broadcast_to(fine.mesh.thickness_shares(), fine.cell_count)
 
         def on_chunk(cells: slice) -> list[float]:
             u = quadrature.values(fine, m, cells)
             # Of unit length, so that acos(mz) has a value.
             u /= np.sqrt(np.einsum("cqe,cqe->qe", u, u))
             densities = self._function(*u, *(on_cells(factor, cells) for factor in factors))
-            whole = (np.broadcast_to(density, u.shape[1:]) for density in densities)
+            whole = (density * shares[cells] * np.ones(u.shape[1:]) for density in densities)
             return [quadrature.integral(fine, cells, density) for density in whole]
 
         return _finite(self._names, np.sum(fine.over_chunks(on_chunk), axis=0) / fine.volume)

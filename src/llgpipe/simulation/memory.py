@@ -32,3 +32,5 @@ class Memory:
     motion: MotionState
     descent: DescentState
     diagnostics: Diagnostics
+    centre: tuple[float, float] | None = None
+    """Where a skyrmion or vortex was last seen."""

@@ -36,6 +36,8 @@ class Observer:
         if own.formulas:
             duration = case.problem.final_time
             self._means.append(FormulaMeans(own.formulas, macro, partition, duration))
+        self.centre: tuple[float, float] | None = None
+        """In a periodic box, a skyrmion is reported at its image nearest to this."""
         self._probed: tuple[Space, Array, Array] | None = None
 
     def record(
@@ -75,7 +77,7 @@ class Observer:
                 _max_torque(discretization, m, v) if max_torque is None else max_torque
             )
             if space.mesh.dimension == 2:
-                columns |= topology(space, m)
+                columns |= topology(space, m, self.centre)
         for means in self._means:
             columns |= means(space, m, t)
         return self._record(
@@ -115,11 +117,15 @@ def _max_torque(discretization: Discretization, m: Array, v: Array) -> float:
 def take_snapshot(space: Space, t: float, m: Array) -> Snapshot:
     """A copy of m and its mesh, with quadrilaterals listed around their boundary."""
     subcells, mesh = space.element.subcells, space.mesh
+    function = space.function(m).unwrapped() if mesh.periodicity else space.function(m)
+    points = np.empty((mesh.dimension, function.values.shape[1]))
+    points[:, function.nodes] = space.element.node_weights @ space.corners
     return Snapshot(
         t=t,
-        points=space.node_points().T,
-        m=m.T.copy(),
-        subcells=space.nodes.T[:, subcells].reshape(-1, subcells.shape[1]).astype(np.int64),
+        points=points.T,
+        m=function.values.T.copy(),
+        subcells=function.nodes.T[:, subcells].reshape(-1, subcells.shape[1]).astype(np.int64),
         vertices=mesh.points.copy(),
         cells=mesh.cells.copy() if mesh.is_simplicial else mesh.cells[:, [0, 1, 3, 2]],
+        layers=mesh.layers,
     )

@@ -5,6 +5,7 @@ import copy
 import functools
 import math
 from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import replace
 
 import numpy as np
 from threadpoolctl import ThreadpoolController
@@ -12,7 +13,7 @@ from threadpoolctl import ThreadpoolController
 from llgpipe import limits
 from llgpipe.adaptivity.adapter import Adapter
 from llgpipe.adaptivity.discretization import Discretization
-from llgpipe.adaptivity.geometry import macro_forest, partition
+from llgpipe.adaptivity.geometry import fixed_cells, macro_forest, partition, stored_forest
 from llgpipe.adaptivity.initial import Start, StoredState, rough_demand
 from llgpipe.adaptivity.lattice import is_at_lattice
 from llgpipe.adaptivity.phase import stray_accuracy
@@ -30,7 +31,7 @@ from llgpipe.motion.state import MotionState
 from llgpipe.physics.coefficients import Sampler
 from llgpipe.physics.model import Model
 from llgpipe.physics.scheme import Tally
-from llgpipe.records import Snapshot, State
+from llgpipe.records import Record, Snapshot, State
 from llgpipe.simulation.diagnostics import Diagnostics
 from llgpipe.simulation.inspection import inspect, inspect_start
 from llgpipe.simulation.memory import Memory
@@ -59,11 +60,14 @@ class Simulation:
         self._diagnostics = Diagnostics(notes=list(warnings))
         self._motion = MotionState()
         self.data = data = problem_data(case.problem)
-        forest = (
-            _roots(memory.forest) if memory else macro_forest(case, data.equations, data.initial)
-        )
-        self.macro = Adapter(case.space, case.threads).space(forest, 0)
+        stored_cells = memory and stored_forest(case, memory.forest)
+        if stored_cells:
+            forest = _roots(stored_cells)
+        else:
+            forest = macro_forest(case, data.equations, data.initial)
         parts = partition(case, data.equations, forest)
+        forest = replace(forest, fixed=fixed_cells(data.equations[0], forest, parts))
+        self.macro = Adapter(case.space, case.threads).space(forest, 0)
         self.observer = Observer(case, data.exact_gradient, self.macro, parts)
         durations = np.diff(case.problem.stage_starts).tolist()
         self.models = [
@@ -81,8 +85,10 @@ class Simulation:
             accuracy=case.effective_accuracy,
         )
         self.stage = self._stage(memory.stage if memory else 0)
-        if memory:
-            space = Space(memory.forest, case.space.degree, case.threads)
+        if memory and stored_cells:
+            space = Space(
+                replace(stored_cells, fixed=forest.fixed), case.space.degree, case.threads
+            )
             strictness = memory.descent.strictness
             self.discretization = self.stage.discretize(space, memory.at_lattice, strictness)
             self.discretization.scheme.iterative.factored_gamma = memory.factored_gamma
@@ -209,6 +215,7 @@ class Simulation:
         discretization, past, squares = solution.discretization, solution.past, solution.squares
         number, t = self.memory.step + 1 if self.memory else 0, stage.time(past.t)
         iterations, solves, fallbacks = self.tally.take()
+        self.observer.centre = self.memory.centre if self.memory else None
         record = self.observer.record(
             discretization, solution.m, past.x[-1][:3], t,
             0 if stage.descent else stage.stepper.field_time(since, past.t),
@@ -224,14 +231,18 @@ class Simulation:
         inspect(stage, solution, record, number, self._diagnostics, self._motion)
         self.snapshots += snapshots_in_step(stage, solution, rows, since)
         samples = samples_in_step(stage, solution, since, self.observer)
-        self._remember(stage, number, solution, rows, descent)
+        self._remember(stage, number, solution, rows, descent, record)
         draw = functools.partial(take_snapshot, discretization.space, t, solution.m)
         warnings = self._diagnostics.warnings(self.case, self._motion)
         return State(number, record, self.snapshots, draw, tuple(warnings), samples)
 
     def _remember(
-        self, stage: ActiveStage, number: int, solution: Solution, rows: int, descent: DescentState
-    ) -> None:
+        self, stage: ActiveStage, number: int, solution: Solution, rows: int, descent: DescentState,
+        record: Record | None = None,
+    ) -> None:  # fmt: skip
+        centre = self.memory.centre if self.memory else None
+        if record and record.skyrmion_x is not None and record.skyrmion_y is not None:
+            centre = record.skyrmion_x, record.skyrmion_y
         self.stage, self.discretization = stage, solution.discretization
         self.memory = Memory(
             step=number,
@@ -247,6 +258,7 @@ class Simulation:
             motion=self._motion,
             descent=descent,
             diagnostics=self._diagnostics,
+            centre=centre,
         )
 
 

@@ -174,7 +174,11 @@ class ActiveStage:
     def probe(self) -> Probe | None:
         point = self.case.output.probe
         is_magnet = self.model.equation.is_si
-        return Probe.of(point, self.model, self.duration) if point and is_magnet else None
+        return (
+            Probe.of(point[: self._macro.mesh.dimension], self.model, self.duration)
+            if point and is_magnet
+            else None
+        )
 
     @functools.cached_property
     def loop(self) -> Loop:

@@ -3,6 +3,7 @@
 The charge density is q = m · (∂ₓm × ∂ᵧm)/4π. A skyrmion and a vortex alike cover the hemisphere of
 their core's polarity p once, so that 6p ∫ q m_z² over the places with p m_z > 0 is 1. The centre is
 the mean of (x, y) with that weight. Unlike q itself, it leaves out the tilted rim of the film.
+Along a periodic axis it is the mean on a circle. A stack has the means over its layers.
 """
 
 import math
@@ -12,6 +13,7 @@ import numpy as np
 from llgpipe.fem import quadrature
 from llgpipe.fem.space import Space
 from llgpipe.jit.workers import kernel
+from llgpipe.mesh.periodicity import periods_of
 
 Array = np.ndarray
 # How far from 1 the covering of a core may be. A rim that is tilted by θ covers 1 − cos³θ, and a
@@ -20,26 +22,57 @@ Array = np.ndarray
 _MISFIT = 0.25
 
 
-def topology(space: Space, m: Array) -> dict[str, float]:
-    """The columns of the history. There is a centre only for a single core."""
+def topology(space: Space, m: Array, near: tuple[float, float] | None = None) -> dict[str, float]:
+    """The columns of the history. There is a centre only for a single core in a layer.
 
-    def on_chunk(cells: slice) -> Array:
-        u, g = quadrature.values(space, m, cells), quadrature.gradients(space, m, cells)
-        points = space.quadrature_points(cells)
-        return _moments(u, g, points, space.element.weights, space.volumes[cells])
-
-    up, down = np.sum(space.over_chunks(on_chunk), axis=0) / (4 * math.pi)
-    columns = {"topological_charge": float(up[0] + down[0])}
-    cores = [sums for p, sums in ((1, up), (-1, down)) if abs(6 * p * sums[1] - 1) < _MISFIT]
-    if len(cores) == 1:
-        columns["skyrmion_x"], columns["skyrmion_y"] = (cores[0][2:] / cores[0][1]).tolist()
+    In a periodic box, it is the image nearest to `near`, or else that in the box.
+    """
+    mesh, periodicity = space.mesh, space.mesh.periodicity
+    sums = _sums(space, m)
+    thicknesses = np.ptp(mesh.layers or [(0, 1)], axis=1)
+    charge = np.average(sums[:, :, 0].real.sum(axis=1), weights=thicknesses)
+    columns = {"topological_charge": float(charge)}
+    is_core = np.abs(6 * sums[:, :, 1].real * [1, -1] - 1) < _MISFIT
+    is_core &= is_core.sum(axis=1, keepdims=True) == 1
+    if not is_core.any():
+        return columns
+    means = np.average(
+        sums[is_core][:, 2:] / sums[is_core][:, 1:2], axis=0, weights=thicknesses[is_core.any(1)]
+    )
+    centre = means.real
+    if periodicity:
+        for axis in periodicity.axes:
+            centre[axis] = np.angle(means[axis]) / math.tau * periodicity.period(axis)
+        if near is None:
+            centre = periodicity.wrapped(centre)
+        else:
+            centre = near + periodicity.shortest(centre - near)
+    columns["skyrmion_x"], columns["skyrmion_y"] = centre.tolist()
     return columns
 
 
+def _sums(space: Space, m: Array) -> Array:
+    """Those of `_moments` for each layer. Along a periodic axis, exp(2πi x/period) stands for x."""
+    periodicity, weights = space.mesh.periodicity, space.element.weights
+    count = len(space.mesh.layers) or 1
+    layers = np.arange(space.cell_count) * count // space.cell_count
+
+    def on_chunk(cells: slice) -> Array:
+        u, g = quadrature.values(space, m, cells), quadrature.gradients(space, m, cells)
+        points = space.quadrature_points(cells).astype(complex)
+        for axis, period in periods_of(periodicity).items():
+            points[axis] = np.exp(1j * math.tau / period * points[axis])
+        return _moments(u, g, points, weights, space.volumes[cells], layers[cells], count)
+
+    return np.sum(space.over_chunks(on_chunk), axis=0) / (4 * math.pi)
+
+
 @kernel
-def _moments(u: Array, g: Array, points: Array, weights: Array, volumes: Array) -> Array:
+def _moments(
+    u: Array, g: Array, points: Array, weights: Array, volumes: Array, layers: Array, count: int
+) -> Array:
     """For m_z ≥ 0 and for m_z < 0: the integrals of 4π q times 1, m_z², m_z² x and m_z² y."""
-    sums = np.zeros((2, 4))
+    sums = np.zeros((count, 2, 4), dtype=np.complex128)
     for i, weight in enumerate(weights):
         for e, volume in enumerate(volumes):
             x, y, z = u[0, i, e], u[1, i, e], u[2, i, e]
@@ -51,8 +84,8 @@ def _moments(u: Array, g: Array, points: Array, weights: Array, volumes: Array) 
             square, side = x * x + y * y + z * z, int(z < 0)
             charge = weight * volume * triple / (square * math.sqrt(square))
             of_core = charge * z * z / square
-            sums[side, 0] += charge
-            sums[side, 1] += of_core
-            sums[side, 2] += of_core * points[0, i, e]
-            sums[side, 3] += of_core * points[1, i, e]
+            sums[layers[e], side, 0] += charge
+            sums[layers[e], side, 1] += of_core
+            sums[layers[e], side, 2] += of_core * points[0, i, e]
+            sums[layers[e], side, 3] += of_core * points[1, i, e]
     return sums

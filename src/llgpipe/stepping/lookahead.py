@@ -95,7 +95,7 @@ class Lookahead:
 def _probes(drive: Searchable, duration: float, mesh: Mesh, witnesses: Witnesses) -> Array:
     """Points at which to watch the drive: where it changes most, at features, and all over."""
     random = np.random.default_rng(0)
-    corners = mesh.points[mesh.cells[random.integers(len(mesh.cells), size=_CANDIDATES)]]
+    corners = mesh.vertices().T[mesh.cells[random.integers(len(mesh.cells), size=_CANDIDATES)]]
     points = np.einsum(
         "ni,nid->dn", random.dirichlet(np.ones(corners.shape[1]), _CANDIDATES), corners
     )

@@ -26,7 +26,7 @@ from llgpipe.storage.migration import (
     warnings_of_format_1,
 )
 
-_FOREST = [field.name for field in dataclasses.fields(Forest)]
+_FOREST = ("points", "cells", "root", "level", "path", "root_seams")
 
 
 @dataclass(frozen=True)
@@ -77,6 +77,7 @@ def write_checkpoint(path: Path, checkpoint: Checkpoint) -> None:
             "stage": memory.stage,
             "rows": memory.rows,
             "at_lattice": memory.at_lattice,
+            "centre": memory.centre,
             "motion": dataclasses.asdict(memory.motion),
             "descent": dataclasses.asdict(dataclasses.replace(memory.descent, fields={})),
             "diagnostics": dataclasses.asdict(memory.diagnostics),
@@ -153,6 +154,7 @@ def _memory(arrays: Any, figures: dict[str, Any]) -> Memory:
         stage=figures["stage"],
         rows=figures["rows"],
         at_lattice=figures.get("at_lattice", False),
+        centre=tuple(figures["centre"]) if figures.get("centre") else None,
         motion=MotionState(**figures["motion"]),
         descent=DescentState(**figures["descent"] | {"fields": fields}),
         diagnostics=Diagnostics(**figures["diagnostics"]),

@@ -12,7 +12,7 @@ from typing import Any
 
 from llgpipe.errors import InputError
 
-FORMAT_VERSION = 4
+FORMAT_VERSION = 5
 
 
 @contextlib.contextmanager

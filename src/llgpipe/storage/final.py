@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from llgpipe.errors import InputError
-from llgpipe.mesh.mesh import Mesh
+from llgpipe.mesh.mesh import Mesh, as_layers
 from llgpipe.mesh.piecewise import Piecewise
 from llgpipe.storage.files import FORMAT_VERSION, check_version, replacing
 
@@ -30,6 +30,7 @@ def write_function(path: Path, m: Piecewise, **more: Any) -> None:
             reference_nodes=m.reference_nodes,
             nodes=m.nodes.astype(np.uint32),
             values=m.values,
+            layers=np.reshape(m.mesh.layers, (-1, 2)),
             **more,
         )
 
@@ -54,7 +55,8 @@ def read_function(path: Path, beside: str) -> tuple[Piecewise, np.ndarray]:
     try:
         with path.open("rb") as file, np.load(file, allow_pickle=False) as stored:
             check_version(int(stored["format_version"]), path)
-            mesh = Mesh(stored["points"], stored["cells"].astype(np.int64))
+            layers = as_layers(stored["layers"]) if "layers" in stored else ()
+            mesh = Mesh(stored["points"], stored["cells"].astype(np.int64), layers=layers)
             arrays = (stored[name] for name in ("reference_nodes", "nodes", "values"))
             return Piecewise(mesh, int(stored["degree"]), *arrays), stored[beside]
     except InputError:

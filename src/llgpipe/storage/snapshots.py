@@ -9,9 +9,10 @@ from xml.etree import ElementTree
 import numpy as np
 
 from llgpipe.errors import InputError
+from llgpipe.mesh.mesh import Mesh, as_layers
 from llgpipe.mesh.piecewise import Piecewise
 from llgpipe.mesh.subcells import subcells
-from llgpipe.meshfiles.vtu import DEGREE, from_subcells
+from llgpipe.meshfiles.vtu import DEGREE, LAYERS, from_subcells
 from llgpipe.records import Snapshot
 from llgpipe.storage.files import replacing
 
@@ -32,21 +33,25 @@ def write_snapshot(folder: Path, number: int, snapshot: Snapshot, si: bool = Fal
 
     With `si`, the field data say that the snapshot is in metres and seconds.
     """
-    facts = {"t [s]": snapshot.t, "length unit [m]": 1} if si else {"t": snapshot.t}
-    facts[DEGREE] = _degree(snapshot)
-    _write(
-        folder / _file("m", number), snapshot.points, snapshot.subcells, {"m": snapshot.m}, facts
-    )
-    _write(folder / _file("mesh", number), snapshot.vertices, snapshot.cells, {}, facts)
+    facts = {"t [s]": [snapshot.t], "length unit [m]": [1.0]} if si else {"t": [snapshot.t]}
+    facts[DEGREE] = [_degree(snapshot)]
+    nodes = Mesh(snapshot.points, snapshot.subcells, layers=snapshot.layers)
+    elements = Mesh(snapshot.vertices, snapshot.cells, layers=snapshot.layers)
+    if snapshot.layers:
+        facts[LAYERS] = np.ravel(snapshot.layers).tolist()
+    _write(folder / _file("m", number), nodes, {"m": snapshot.m}, facts)
+    _write(folder / _file("mesh", number), elements, {}, facts)
 
 
 def as_piecewise(snapshot: Snapshot) -> Piecewise:
     """The finite element function that the snapshot was taken of."""
-    return from_subcells(snapshot.points, snapshot.subcells, snapshot.m, _degree(snapshot))
+    nodes = snapshot.points, snapshot.subcells, snapshot.m
+    return from_subcells(*nodes, _degree(snapshot), snapshot.layers)
 
 
 def as_snapshot(t: float, m: Piecewise) -> Snapshot:
     """The snapshot of a finite element function."""
+    m = m.unwrapped()
     mesh, p, xi = m.mesh, m.degree, m.reference_nodes
     points = np.empty((m.values.shape[1], mesh.dimension))
     points[m.nodes.T] = mesh.points[mesh.cells[:, :1]] + xi @ mesh.jacobians().swapaxes(1, 2)
@@ -59,6 +64,7 @@ def as_snapshot(t: float, m: Piecewise) -> Snapshot:
         subcells=m.nodes.T[:, tiles].reshape(-1, tiles.shape[1]).astype(np.int64),
         vertices=mesh.points,
         cells=mesh.cells if mesh.is_simplicial else mesh.cells[:, [0, 1, 3, 2]],
+        layers=mesh.layers,
     )
 
 
@@ -67,29 +73,26 @@ def _degree(snapshot: Snapshot) -> int:
 
 
 def _write(
-    path: Path,
-    points: np.ndarray,
-    cells: np.ndarray,
-    data: dict[str, np.ndarray],
-    facts: dict[str, float],
+    path: Path, mesh: Mesh, data: dict[str, np.ndarray], facts: dict[str, list[float]]
 ) -> None:
+    """The films of a stack lie at their heights."""
     import meshio
 
-    d = points.shape[1]
+    points, cells, d = mesh.points, mesh.cells, mesh.dimension
     if cells.shape[1] == d + 1:
         # VTK takes the sign of a volume from the order of the vertices.
         inverted = np.linalg.det(points[cells[:, 1:]] - points[cells[:, :1]]) < 0
         cells = np.where(inverted[:, None], cells[:, [1, 0, *range(2, d + 1)]], cells)
-    padded = np.pad(points, ((0, 0), (0, 3 - d)))
+    padded = mesh.vertices().T if mesh.layers else np.pad(points, ((0, 0), (0, 3 - d)))
     with replacing(path) as scratch:
         meshio.vtu.write(
             scratch, meshio.Mesh(padded, {_CELL_TYPES[d, cells.shape[1]]: cells}, data)
         )
         # meshio reads field data but does not write it.
         arrays = "".join(
-            f'<DataArray type="Float64" Name="{name}" NumberOfTuples="1" format="ascii">'
-            f"{float(value)!r}</DataArray>\n"
-            for name, value in facts.items()
+            f'<DataArray type="Float64" Name="{name}" NumberOfTuples="{len(values)}" '
+            f'format="ascii">{" ".join(repr(float(value)) for value in values)}</DataArray>\n'
+            for name, values in facts.items()
         )
         piece = f"<FieldData>\n{arrays}</FieldData>\n<Piece".encode()
         scratch.write_bytes(scratch.read_bytes().replace(b"<Piece", piece, 1))
@@ -151,6 +154,7 @@ def read_snapshot(folder: Path, number: int) -> Snapshot:
         stage=entry["stage"],
         B=None if entry["Bx"] is None else (entry["Bx"], entry["By"], entry["Bz"]),
         jump=entry["jump"],
+        layers=as_layers(field.field_data.get(LAYERS, [])),
     )
 
 

@@ -4,23 +4,35 @@ A body has one kind of charge, div(s m). A film has three: that of the component
 the two derivatives of s m_z. Sources are the cells, followed by the charged facets.
 """
 
+import functools
 import math
 
 import numpy as np
 
+from llgpipe.fem.element import Element
 from llgpipe.fem.space import Space
+from llgpipe.mesh.mesh import Mesh
 from llgpipe.stray.rules import sides
 
 
 class Charges:
     """Takes m to charges, indexed by (source, kind, shape function of the source's cell)."""
 
-    def __init__(self, space: Space, saturation: float | np.ndarray, negligible: float) -> None:
+    def __init__(
+        self, space: Space, saturation: float | np.ndarray, negligible: float,
+        like: "Charges | None" = None,
+    ) -> None:  # fmt: skip
+        """With `like`, it has the same facets as those charges."""
         self.space, element = space, space.element
         self.saturation = _at_nodes(space, saturation, negligible)
         """Indexed by (shape function, cell)."""
-        self.cells, self.sides, self.jumps = _charged_facets(space, self.saturation)
-        """A cell at each facet, its side there, and s outside less s inside at the cell's nodes."""
+        self._where: tuple[np.ndarray, ...] = (
+            like._where if like else _charged_facets(space, self.saturation)
+        )
+        self.cells, self.sides, self.beyond = self._where
+        """A cell at each facet, its side there, and the same nodes in the cell beyond it."""
+        self.jumps = _jumps(space, self.saturation, self.cells, self.sides, self.beyond)
+        """s outside less s inside, indexed by (shape function of that cell, facet)."""
         vertices = sides(element)[self.sides]
         corners = space.corners.transpose(2, 1, 0)[self.cells]
         self.facets = corners[np.arange(len(vertices))[:, None], vertices]
@@ -87,11 +99,9 @@ def _at_nodes(space: Space, saturation: float | np.ndarray, negligible: float) -
 
 
 def _charged_facets(space: Space, s: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    element, vertices = space.element, sides(space.element)
-    on_side = np.array(
-        [np.flatnonzero(element.node_weights[:, side].sum(axis=1) > 1 - 1e-9) for side in vertices]
-    )
-    facets = space.mesh.cells[:, vertices].reshape(-1, element.dimension)
+    """The nodes beyond a facet index the flattened s. They are −1 where there is none."""
+    element, vertices, on_side = space.element, sides(space.element), _on_sides(space.element)
+    facets = _facet_vertices(space.mesh, vertices)
     order = np.lexsort(facets.T)
     is_shared = (np.diff(facets[order], axis=0) == 0).all(axis=1)
     is_first = np.append(True, ~is_shared)
@@ -108,8 +118,31 @@ def _charged_facets(space: Space, s: np.ndarray) -> tuple[np.ndarray, np.ndarray
 
     cells, side, nodes = traces(kept)
     others, _, other_nodes = traces(kept[inner] + 1)
-    jumps = np.zeros((element.size, len(kept)))
-    jumps[nodes, np.arange(len(kept))] = -s[nodes, cells]
-    jumps[nodes[:, inner], inner] += s[other_nodes, others]
-    charged = np.abs(jumps).max(axis=0) > 1e-12 * np.abs(s).max()
-    return cells[charged], side[charged], jumps[:, charged]
+    beyond = np.full((element.size, len(kept)), -1)
+    beyond[nodes[:, inner], inner] = other_nodes * space.cell_count + others
+    charged = np.abs(_jumps(space, s, cells, side, beyond)).max(axis=0) > 1e-12 * np.abs(s).max()
+    return cells[charged], side[charged], beyond[:, charged]
+
+
+def _facet_vertices(mesh: Mesh, sides: np.ndarray) -> np.ndarray:
+    """A row for each side of each cell. Those that meet across a periodic seam have the same."""
+    facets = mesh.cells[:, sides].reshape(-1, mesh.dimension)
+    if not mesh.periodicity:
+        return facets
+    return facets[mesh.periodicity.identified(mesh.vertices()[:, facets].mean(axis=2))]
+
+
+def _jumps(
+    space: Space, s: np.ndarray, cells: np.ndarray, side: np.ndarray, beyond: np.ndarray
+) -> np.ndarray:
+    nodes, facets = _on_sides(space.element)[side].T, np.arange(len(cells))
+    jumps = np.where(beyond >= 0, s.ravel()[beyond], 0)
+    jumps[nodes, facets] -= s[nodes, cells]
+    return jumps
+
+
+@functools.cache
+def _on_sides(element: Element) -> np.ndarray:
+    """The nodes on each side."""
+    weights = element.node_weights
+    return np.array([np.flatnonzero(weights[:, v].sum(axis=1) > 1 - 1e-9) for v in sides(element)])

@@ -6,10 +6,13 @@ the steps of a magnet take it implicitly.
 
 import numpy as np
 
+from llgpipe.fem.element import Element
 from llgpipe.jit.workers import kernel
 from llgpipe.stray.charges import Charges
 
 Array = np.ndarray
+RIM_FACTOR = 4
+"""See `_rim_matrices`."""
 
 
 class Facets:
@@ -37,12 +40,16 @@ def _rim_matrices(charges: Charges, local: Array) -> Array:
     subtracted. So a multiple is given back for the part of m_z above half the degree, which is of
     higher order where m is smooth.
     """
-    element = charges.space.element
+    rough = charges.jumps.T[:, :, None] * rough_part(charges.space.element)
+    return RIM_FACTOR * rough.transpose(0, 2, 1) @ local @ rough
+
+
+def rough_part(element: Element) -> Array:
+    """Takes nodal values to those of their part above half the degree."""
     powers = element.lattice[element.lattice.sum(axis=1) <= element.degree // 2]
     low = (element.nodes[:, None] ** powers).prod(axis=2)
     projection = low @ np.linalg.solve(low.T @ element.mass @ low, low.T @ element.mass)
-    rough = charges.jumps.T[:, :, None] * (np.eye(element.size) - projection)
-    return 4 * rough.transpose(0, 2, 1) @ local @ rough
+    return np.eye(element.size) - projection
 
 
 @kernel

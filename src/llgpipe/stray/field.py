@@ -36,25 +36,11 @@ class StrayField:
         if (thickness is None) != (space.mesh.dimension == 3):
             raise ValueError("the stray field needs a thickness on a 2D mesh, and none in 3D")
         self.space, self.thickness = space, thickness
-        self.warnings: list[str] = []
-        if thickness is not None:
-            # Along a rod the two terms of m_z nearly cancel.
-            accuracy /= max(1, thickness / np.sqrt(space.volumes.sum()))
-        if accuracy < FINEST_ACCURACY:
-            self.warnings.append(
-                f"The stray field is computed to a relative accuracy of {FINEST_ACCURACY:g}, "
-                f"where {accuracy:.2g} would be needed."
-            )
-        accuracy = min(max(accuracy, FINEST_ACCURACY), _COARSEST)
+        accuracy, self.warnings = attainable(space, thickness, accuracy)
         self._charges = Charges(space, saturation, accuracy / 10)
         self._summation = Summation(self._charges, thickness, accuracy, length)
-        self.facets = Facets(self._charges, self._summation.local)
-        if self._summation.is_capped:
-            self.warnings.append(
-                "The stray field may miss its accuracy: its finest grid would not fit in memory. "
-                "The usual causes are a very thin 3D body, which is better given as a film, "
-                "and a very narrow gap between two bodies."
-            )
+        self.facets = Facets(self._charges, self._summation.local_matrices(self._charges))
+        self.warnings += self._summation.warnings
 
     def load(self, m: np.ndarray) -> np.ndarray:
         """(s h, φ) for each shape function φ. The energy is −½ Σ m · load."""
@@ -65,3 +51,16 @@ class StrayField:
         if self.thickness is not None:
             local[2] -= s * space.volumes * (space.element.mass @ (s * m[2][space.nodes]))
         return space.sum_moments(local) + self.facets.load(m)
+
+
+def attainable(space: Space, thickness: float | None, accuracy: float) -> tuple[float, list[str]]:
+    """The accuracy that the sums need and can have, with a warning if these differ."""
+    if thickness is not None:
+        # Along a rod the two terms of m_z nearly cancel.
+        accuracy /= max(1, thickness / np.sqrt(space.volumes.sum()))
+    if accuracy >= FINEST_ACCURACY:
+        return min(accuracy, _COARSEST), []
+    return FINEST_ACCURACY, [
+        f"The stray field is computed to a relative accuracy of {FINEST_ACCURACY:g}, "
+        f"where {accuracy:.2g} would be needed."
+    ]

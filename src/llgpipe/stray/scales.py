@@ -1,5 +1,6 @@
 """How narrow the Gaussians must get at each vertex: narrower than the cells, and than any gap."""
 
+import itertools
 import math
 
 import numpy as np
@@ -7,6 +8,7 @@ from scipy.spatial import KDTree
 
 from llgpipe.fem.space import Space
 from llgpipe.mesh.mesh import Mesh
+from llgpipe.mesh.periodicity import periods_of
 from llgpipe.stray import rules
 from llgpipe.stray.charges import Charges
 
@@ -70,7 +72,11 @@ def _facet_widths(
     space, strong = charges.space, _strong_facets(charges)
     owners, per_gap = charges.cells[strong], _PER_GAP * fineness
     reach = 1.5 * in_cells[owners] / per_gap
-    limits = per_gap * _gaps(charges.facets[strong], charges.normals[strong], reach)
+    facets, normals = charges.facets[strong], charges.normals[strong]
+    shifts = _shifts(space.mesh)
+    with_images = np.concatenate([facets + shift for shift in shifts])
+    gaps = _gaps(with_images, np.tile(normals, (len(shifts), 1)), np.tile(reach, len(shifts)))
+    limits = per_gap * gaps[: len(facets)]
     if thickness is not None:
         # The energy of m_z at a thick rim stays positive only if its steepest decay is resolved.
         # Below the material's length, exchange sees to that.
@@ -81,6 +87,14 @@ def _facet_widths(
     result, vertices = np.full(len(space.mesh.points), np.inf), space.mesh.cells[owners]
     np.minimum.at(result, vertices.ravel(), np.repeat(limits, vertices.shape[1]))
     return result
+
+
+def _shifts(mesh: Mesh) -> np.ndarray:
+    """Zero, and then those to the neighbouring boxes of a periodic mesh."""
+    choices = [[0.0] for _ in range(mesh.dimension)]
+    for axis, period in periods_of(mesh.periodicity).items():
+        choices[axis] += [sign * period for sign in (1, -1)]
+    return np.array(list(itertools.product(*choices)))
 
 
 def _inner_corners(charges: Charges) -> np.ndarray:
@@ -96,7 +110,7 @@ def _inner_corners(charges: Charges) -> np.ndarray:
     # Towards the side with the smaller Ms.
     outward = -charges.normals[strong] * np.sign(charges.jumps[:, strong].sum(axis=0))[:, None]
     edges, normals = np.zeros((2, *space.mesh.points.shape))
-    for end, sign in zip(ends.T, (1, -1), strict=True):
+    for end, sign in zip(space.mesh.identified_vertices()[ends].T, (1, -1), strict=True):
         np.add.at(edges, end, sign * along)
         np.add.at(normals, end, outward)
     sines = np.einsum("na,na->n", edges, normals) / 2
@@ -114,7 +128,11 @@ def _graded(mesh: Mesh, levels: np.ndarray, fade: float) -> np.ndarray:
 
     A level that fades out within its own width loses energy there.
     """
+    identified = mesh.identified_vertices()
     while True:
+        # Both sides of a periodic seam take the finer level.
+        np.maximum.at(levels, identified, levels)
+        levels = levels[identified]
         steep = mesh.cells[np.ptp(levels[mesh.cells], axis=1) > 1]
         ends, corners = levels[steep], mesh.points[steep]
         rise = ends[:, None] - ends[:, :, None]

@@ -44,3 +44,20 @@ def stencil(order: int, width: float, length: int) -> np.ndarray:
     power = np.sinc(aliases / (2 * np.pi)) ** (2 * order)
     symbol = (np.exp(-((aliases * width) ** 2) / 4) * power).sum(axis=0) / power.sum(axis=0) ** 2
     return np.cos(np.arange(length)[:, None] * k) @ symbol * (step * width / np.sqrt(np.pi))
+
+
+@functools.lru_cache(maxsize=4096)
+def periodic_stencil(
+    order: int, width: float, period: float, shift: float, reach: int
+) -> np.ndarray:
+    """The same for the sum of that Gaussian's images, at i − j + shift for |i − j| ≤ reach.
+
+    It is the Fourier series of the influence function, so the period need not be whole.
+    """
+    k = 2 * np.pi / period * np.arange(1 + int(14 / width * period / (2 * np.pi)))
+    power = np.sinc(k / (2 * np.pi)) ** (2 * order)
+    folded = (k / (2 * np.pi) + 0.5) % 1 - 0.5 + np.arange(-3, 4)[:, None]
+    symbol = np.exp(-((k * width) ** 2) / 4) * power / (np.sinc(folded) ** (2 * order)).sum(0) ** 2
+    symbol[1:] *= 2
+    distances = np.arange(-reach, reach + 1) + shift
+    return np.cos(distances[:, None] * k) @ symbol * (np.sqrt(np.pi) * width / period)

@@ -10,10 +10,13 @@ between, so a level has a grid only where the mesh is fine enough to need it.
 
 import numpy as np
 
+from llgpipe.mesh.periodicity import periods_of
 from llgpipe.stray import ladder, points, rules, scales, splines, tiles
 from llgpipe.stray.charges import Charges
+from llgpipe.stray.images import Gaussian, TileSums
 from llgpipe.stray.patches import Cutter
 
+Array = np.ndarray
 # For each range of accuracy: the splines' order, and the width of a level's narrowest Gaussian in
 # intervals of its grid.
 _RANGES = (2e-3, 2e-4)
@@ -28,14 +31,20 @@ _OFFSET = 0.3
 _MAX_POINTS = 8_000_000
 _MAX_POINTS_PER_NODE = 400
 _MAX_DEPTH = 40
+_CAPPED = (
+    "The stray field may miss its accuracy: its finest grid would not fit in memory. The usual "
+    "causes are a very thin 3D body, which is better given as a film, and a very narrow gap "
+    "between two bodies."
+)
 
 
 class Summation:
     """Takes charges to the integrals of their potential against the sources' shape functions."""
 
     def __init__(
-        self, charges: Charges, thickness: float | None, accuracy: float, length: float
-    ) -> None:
+        self, charges: Charges, thickness: float | None, accuracy: float, length: float,
+        is_stack: bool = False,
+    ) -> None:  # fmt: skip
         space = charges.space
         self._element, self._film = space.element, thickness is not None
         grids = _GRIDS_IN_FILMS if self._film else _GRIDS_IN_BODIES
@@ -54,19 +63,21 @@ class Summation:
         depth = min(depths.max(), _MAX_DEPTH)
         while depth > 2 and cutter.most_points(np.minimum(depths, depth)) > limit:
             depth -= 1
-        self.is_capped = bool(depth < depths.max())
-        """Whether levels were left out for lack of memory."""
-        depths = np.minimum(depths, depth)
+        self.warnings = [_CAPPED] if depth < depths.max() else []
+        self.depths = depths = np.minimum(depths, depth)
+        """Indexed by (source, vertex of its cell)."""
 
-        rungs = ladder.Ladder(width, depth, self._element.dimension, thickness)
+        self.ladder = rungs = ladder.Ladder(width, depth, self._element.dimension, thickness)
         self._patches, table = cutter.cut(depths)
         self._shapes = np.pad(table.shapes, ((0, points.PADDING), (0, 0)))
         self._shapes_by_function = np.ascontiguousarray(self._shapes.T)
         corners = (charges.corners - origin[:, None]) * self._width / width + _OFFSET
         self._place(table, corners, depths.astype(float), charges.measures, rungs.shares)
-        self._set_kernels(rungs, width, thickness, accuracy)
-        self.local = self._local_matrices(charges, depths[space.cell_count :], rungs)
-        """Each facet's matrix of ∫ local σ², which a call leaves out."""
+        periods, periodicity = [0.0] * space.mesh.dimension, space.mesh.periodicity
+        for axis, period in periods_of(periodicity).items():
+            periods[axis] = period * self._width / width
+        self._set_kernels(width, thickness, accuracy, periods)
+        self._tile_sums = self._other_sums(periods) if periodicity or is_stack else None
 
     def _place(
         self,
@@ -98,15 +109,19 @@ class Summation:
         self._passing = np.flatnonzero(self._tree.passes)
 
     def _set_kernels(
-        self, rungs: ladder.Ladder, width: float, thickness: float | None, accuracy: float
+        self, width: float, thickness: float | None, accuracy: float, periods: list[float]
     ) -> None:
         # The root takes all wider Gaussians too. As the net charge is zero, their energy falls
-        # like the cube of the width, once that exceeds both the magnet and its thickness.
-        size = max(tiles.CELLS / self._width, (thickness or 0) / width)
-        widest = size * np.cbrt(100 / accuracy)
-        ratios = 2 ** np.arange(0, np.log2(widest), 1 / ladder.PER_LEVEL)
-        self._weights = np.zeros((len(rungs.weights), len(ratios)))
-        self._weights[:, : ladder.PER_LEVEL] = rungs.weights
+        # like the cube of the width, once that exceeds both the magnet and its thickness. Each
+        # periodic axis takes one power away. If none is left open, only the images count.
+        size = max(max(tiles.CELLS, *periods) / self._width, (thickness or 0) / width)
+        power = 3 - np.count_nonzero(periods)
+        widest = size * (2 if all(periods) else (100 / accuracy) ** (1 / power))
+        self._ratios = ratios = 2 ** np.arange(0, np.log2(widest), 1 / ladder.PER_LEVEL)
+        self.widths = np.outer(self.ladder.widths[: len(self.ladder.weights), 0], ratios)
+        """Of the Gaussians, by level. But for the root's, only the first two are summed."""
+        self._weights = np.zeros(self.widths.shape)
+        self._weights[:, : ladder.PER_LEVEL] = self.ladder.weights
         self._weights[0] = ladder.weights(width * ratios, thickness)
         side = tiles.CELLS + self._order - 1
         reaches = _REACHES[self._order] * self._width * ratios[: ladder.PER_LEVEL]
@@ -117,41 +132,96 @@ class Summation:
         up = splines.restrictions(self._order, tiles.CELLS)
         self._transfers = np.concatenate([up, up.transpose(0, 2, 1)])
 
-    def _local_matrices(
-        self, charges: Charges, depths: np.ndarray, rungs: ladder.Ladder
-    ) -> np.ndarray:
-        """∫ local φᵢ φⱼ over each facet."""
-        element = self._element
-        matrices = np.empty((len(depths), element.size, element.size))
-        areas = charges.measures[charges.space.cell_count :]
-        ends = np.take_along_axis(depths, rules.sides(element)[charges.sides], axis=1)
+    def _other_sums(self, periods: list[float]) -> TileSums:
+        widths = (self._width * self._ratios).tolist()
+        on_root = [Gaussian(self._order, width, 0) for width in widths]
+        reaches = zip(widths, self._reaches.tolist(), strict=False)
+        on_others = [Gaussian(self._order, width, reach) for width, reach in reaches]
+        return TileSums(self._tree, periods, on_root, on_others)
+
+    def facet_factors(self, charges: Charges, local: Array, fading: Array) -> tuple[Array, Array]:
+        """Shape functions (facet, point, function), and weights (..., facet, point) for ∫ local σ².
+
+        `local` and `fading` are indexed by (..., depth), like the ladder's.
+        """
+        element, count = self._element, charges.space.cell_count
+        depths, sides = self.depths[count:], rules.sides(element)
+        ends = np.take_along_axis(depths, sides[charges.sides], axis=1)
         rises, edges = ends[:, 1:] - ends[:, :1], charges.facets[:, 1:] - charges.facets[:, :1]
         slopes = np.einsum("fi,fij,fj->f", rises, np.linalg.inv(edges @ edges.mT), rises)
         counts = (element.degree + 2,) * (element.dimension - 1)
-        for side, vertices in enumerate(rules.sides(element).tolist()):
-            chosen, rule = charges.sides == side, rules.rule(element, tuple(vertices), counts)
-            whole, t = np.divmod(depths[chosen] @ rule.mixtures.T, 1)
-            levels = np.arange(len(rungs.local))
-            factors = np.interp(whole + ladder.smooth_step(t), levels, rungs.local)
-            factors += rungs.fading[whole.astype(int)] * slopes[chosen, None]
-            factors *= rule.weights * areas[chosen, None]
-            matrices[chosen] = (factors[:, None] * rule.shapes.T) @ rule.shapes
-        return matrices
+        on_sides = [rules.rule(element, tuple(vertices), counts) for vertices in sides.tolist()]
+        mixtures, weights, shapes = (
+            np.array(p)[charges.sides] for p in zip(*on_sides, strict=True)
+        )
+        at_points = np.einsum("fqv,fv->fq", mixtures, depths)
+        factors = ladder.at_depths(local, at_points)
+        factors += fading[..., at_points.astype(int)] * slopes[:, None]
+        return shapes, factors * weights * charges.measures[count:, None]
 
-    def __call__(self, charges: np.ndarray) -> np.ndarray:
-        tree, film, order = self._tree, self._film, self._order
-        (own, passed, potentials), passing = self._grids, self._passing
+    def local_matrices(self, charges: Charges) -> Array:
+        """Each facet's matrix of ∫ local σ², which a call leaves out."""
+        shapes, factors = self.facet_factors(charges, self.ladder.local, self.ladder.fading)
+        return (factors[:, None] * shapes.mT) @ shapes
+
+    def __call__(self, charges: Array) -> Array:
+        own, potentials = self._spread(charges), self._grids[2]
+        if not (sums := self._tile_sums):
+            self._convolve(own, slice(None), self._weights, potentials)
+            return self._collect(potentials, charges.shape)
+        potentials[:] = 0
+        self._convolve(own, slice(ladder.PER_LEVEL), self._below_root(self._weights), potentials)
+        weights = self._weights[sums.levels, sums.gaussians]
+        sums.add(weights[:, None, None, None] * sums.terms(own), potentials)
+        return self._collect(potentials, charges.shape)
+
+    def mixing(self, charges: Array, weights: Array) -> Array:
+        """The same for a stack, with any multiple of three kinds of charge.
+
+        Each Gaussian has a matrix of `weights`, indexed by (level, Gaussian, kind, kind).
+        """
+        sums, potential = self._tile_sums, self._grids[2]
+        assert sums
+        triples = [slice(kind, kind + 3) for kind in range(0, charges.shape[1], 3)]
+        tiles_count, side = potential.shape[:2]
+        own, potentials = np.zeros((2, tiles_count, side, charges.shape[1], side))
+        for kinds in triples:
+            own[:, :, kinds] = self._spread(np.ascontiguousarray(charges[:, kinds]))
+        ones = self._below_root(np.ones((len(weights), 1)))
+        for g in range(ladder.PER_LEVEL):
+            mixed = weights[self._tree.level, g, None] @ own
+            for kinds in triples:
+                self._convolve(mixed[:, :, kinds].copy(), slice(g, g + 1), ones, potential)
+                potentials[:, :, kinds] += potential
+        sums.add(weights[sums.levels, sums.gaussians, None] @ sums.terms(own), potentials)
+        shape = charges[:, :3].shape
+        parts = [self._collect(potentials[:, :, kinds].copy(), shape) for kinds in triples]
+        return np.concatenate(parts, axis=1)
+
+    def _below_root(self, weights: Array) -> Array:
+        return weights * (np.arange(len(weights)) > 0)[:, None]
+
+    def _spread(self, charges: Array) -> Array:
+        """The charges on the tiles of all levels."""
+        (own, passed, _), passing, order = self._grids, self._passing, self._order
         own[:], passed[passing] = 0, 0
         where, basis = (self._patches, self._points), (splines.pieces(order), (0.0,) * order)
         points.spread(
             *where, self._shapes_by_function, *basis, charges, own.ravel(), passed.ravel()
         )
-        tiles.transfer(tree, self._transfers, passed, True, film)
+        tiles.transfer(self._tree, self._transfers, passed, True, self._film)
         own[passing] += passed[passing]
-        gaussians = self._stencils, self._weights, self._reaches
-        tiles.convolve(tree, self._neighbours, *gaussians, own, potentials, film)
+        return own
+
+    def _convolve(self, own: Array, gaussians: slice, weights: Array, out: Array) -> None:
+        tables = self._stencils[gaussians], weights, self._reaches[gaussians]
+        tiles.convolve(self._tree, self._neighbours, *tables, own, out, self._film)
+
+    def _collect(self, potentials: Array, shape: tuple[int, ...]) -> Array:
+        passed, passing, order = self._grids[1], self._passing, self._order
         passed[passing] = potentials[passing]
-        tiles.transfer(tree, self._transfers, passed, False, film)
-        moments = np.zeros(charges.shape)
+        tiles.transfer(self._tree, self._transfers, passed, False, self._film)
+        moments = np.zeros(shape)
+        where, basis = (self._patches, self._points), (splines.pieces(order), (0.0,) * order)
         points.collect(*where, self._shapes, *basis, moments, potentials.ravel(), passed.ravel())
         return moments

@@ -15,6 +15,7 @@ from llgpipe.study.schema import Bounds, Configuration, Range
 _LINKS = dict.fromkeys(("studies", "expect", "regions", "tables"), ".<name>.") | {
     "figures": "[].",
     "stages": "[].",
+    "layers": "[].",
 }
 
 
@@ -29,7 +30,7 @@ def json_schema() -> dict[str, Any]:
     definitions["Case"]["properties"]["problem"] = named
     definitions["Study"]["properties"]["case"] = {"$ref": "#/$defs/Case"}
     definitions["Configuration"]["properties"]["defaults"] |= {"$ref": "#/$defs/Case"}
-    for section in ("Region", "Relax", "Run", "Hysteresis", "Modes", "Barrier"):
+    for section in ("Region", "Layer", "Relax", "Run", "Hysteresis", "Modes", "Barrier"):
         definitions[section]["properties"] |= definitions["Material"]["properties"]
     definitions["Texture"] = {"anyOf": [{"enum": [*Texture.model_fields]}, definitions["Texture"]]}
     definitions["Table"] = {"anyOf": [{"type": "string"}, definitions["Table"]]}
