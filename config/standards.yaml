@@ -126,7 +126,7 @@ studies:
   # A vortex that a current drives.
   mumag5:
     case:
-      problem:
+      problem: &mumag5
         domain: {box: [[-50 nm, 50 nm], [-50 nm, 50 nm]], thickness: 10 nm}
         material: {Ms: 800 kA/m, A: 13 pJ/m, alpha: 0.1}
         initial: [-y, x, 10 nm]
@@ -146,6 +146,23 @@ studies:
         source: the tests of mumax3
       tighter_in_space: *in_space
       tighter_in_time: *in_time
+
+  # The same in four layers, as its reference has it.
+  mumag5_layers:
+    case:
+      problem:
+        <<: *mumag5
+        domain:
+          box: [[-50 nm, 50 nm], [-50 nm, 50 nm]]
+          layers: [&quarter {thickness: 2.5 nm}, *quarter, *quarter, *quarter]
+    figures: [{x: t, y: [mx, my, mz]}]
+    expect:
+      mean:
+        of: [mx, my, mz]
+        at: 1 ns
+        value: [-0.23480, -0.09454, 0.02296]
+        atol: 0.015
+        source: the tests of mumax3
 
   # The one-dimensional wire. A narrow strip would feel its long edges, so it is a wide film.
   dmi_edge:
@@ -337,3 +354,184 @@ studies:
         value: [1.568 T, 0.838 T, 0.565 T]
         rtol: 0.01
         source: the closed form in Heistracher et al. (2022)
+
+  # An endless film in a field across it. With Ms = 1 T/μ0 and B_K = 0.4 T, m_z is B/0.6 T.
+  endless_film:
+    case:
+      problem:
+        domain: {box: [[0, 30 nm], [0, 20 nm]], thickness: 2 nm, periodic: [x, y]}
+        material: {Ms: 1 T/mu0, A: 13 pJ/m, Ku: (0.4 T)*(1 T/mu0)/2}
+        initial: [1, 0, 0]
+        stages: [{relax: {B: [0, 0, 0.54 T]}}]
+    figures: []
+    expect:
+      saturation: {of: mz_final, value: 0.9, rtol: 0.003, source: saturation at μ0 Ms − B_K}
+
+  # An endless strip that is too stiff to bend. μ0 Ms²/2 times its volume is 1e-19 J.
+  endless_strip:
+    case:
+      problem:
+        domain: {box: [[0, 10 nm], [0, 10 nm]], thickness: 2 nm, periodic: [x]}
+        material: {Ms: sqrt(2*500 kJ/m^3/mu0), A: 1000 pJ/m}
+        initial: [1, 0, 0]
+        stages: [{relax: {saddle: keep}}]
+    sweep:
+      problem.initial: [[0, 1, 0], [0, 0, 1]]
+    figures: []
+    expect:
+      factors:
+        of: energy_stray_final
+        scale: 1e19
+        value: [0.19816, 0.80184]
+        rtol: 0.003
+        source: Aharoni (1998), for an infinite length
+
+  # One period 4πA/D of a helix. D²/4A times its volume is 1e-19 J.
+  helix:
+    case:
+      problem:
+        domain: {box: [[0, 50 nm], [0, 10 nm]], thickness: 2 nm, periodic: [x, y]}
+        parameters: {k: 2*pi/(50 nm), K: 100 kJ/m^3}
+        material: {Ms: 400 kA/m, A: K/k^2, D_bulk: 2*K/k}
+        stray_field: false
+        initial: [0.5, cos(k*x), 2*sin(k*x)]
+        stages: [relax]
+    figures: []
+    expect:
+      energy: {of: energy_final, value: -1e-19, rtol: 0.003, source: the energy density −D²/4A}
+
+  # A box of 100 nm stands for a cycloid of another period, with A and D scaled to it. Periods a
+  # little above and below the best one have the same energy.
+  cycloid:
+    case:
+      problem:
+        domain: {box: [[0, 100 nm], [0, 10 nm]], thickness: 2 nm, periodic: [x, y]}
+        parameters: {period: 78, offset: 0, scale: 100/(period + offset), k: 2*pi/(100 nm)}
+        material: {Ms: 860 kA/m, A: 13 pJ/m*scale^2, Ku: 0.4 MJ/m³, D_interface: 3 mJ/m²*scale}
+        stray_field: false
+        initial: [sin(k*x), 0, cos(k*x)]
+        stages: [relax]
+    sweep:
+      problem.parameters.offset: [-1, 1]
+      problem.parameters.period: [77, 79]
+    figures: []
+    expect:
+      period:
+        of: problem.parameters.period
+        meet: {column: energy_final, along: problem.parameters.period, curves: problem.parameters.offset}
+        value: 77.854
+        rtol: 0.003
+        source: the closed form, in nm
+
+  # A film of Py that is one wavelength long, for k = 10, 50 and 100 rad/µm, across m and along it.
+  # Mode 1 is that wave, whether the uniform mode lies below it or above.
+  spin_waves:
+    case:
+      problem:
+        parameters: {along: 0}
+        domain: {box: [[0, 100 nm], [0, 20 nm]], thickness: 10 nm, periodic: [x, y]}
+        material: {Ms: 800 kA/m, A: 13 pJ/m}
+        initial: [along, 1 - along, 0]
+        stages: [{modes: {count: 3, B: [along*100 mT, (1 - along)*100 mT, 0]}}]
+    sweep:
+      problem.parameters.along: [0, 1]
+      problem.domain.box.0.1: [628.319 nm, 125.664 nm, 62.8319 nm]
+    figures: []
+    expect:
+      frequencies:
+        of: frequency_1
+        scale: 1e-9
+        value: [11.2354, 17.3642, 25.7091, 9.2637, 11.7558, 18.7994]
+        rtol: 0.003
+        source: Kalinikos and Slavin (1986)
+
+  # A synthetic antiferromagnet with B_K = 0.1 T and B_J = 0.25 T, in a field along its axis.
+  spin_flop:
+    case:
+      problem:
+        domain:
+          box: [[0, 10 nm], [0, 10 nm]]
+          layers:
+            - {name: lower, thickness: 2 nm}
+            - {gap: 1 nm, J_rkky: -0.5 mJ/m²}
+            - {name: upper, thickness: 2 nm}
+        material: {Ms: 1 MA/m, A: 13 pJ/m, Ku: 50 kJ/m³}
+        stray_field: false
+        initial: [0, 0, "1 if z < 2 nm else -1"]
+        stages:
+          - hysteresis: {B: {start: [0, 0, 0], stop: [0, 0, 0.48 T], count: 17}, loop: true}
+    expect:
+      jumps:
+        of: [first_switching_field, last_switching_field]
+        value: [0.244949 T, 0.163299 T]
+        rtol: 0.003
+        source: √(B_K (2 B_J + B_K)), and that times (2 B_J − B_K)/(2 B_J + B_K)
+      saturation:
+        {of: Bz, when: {mz: 0.9}, scale: 1/0.9, value: 0.4, rtol: 0.003, source: "2 B_J − B_K, in T"}
+
+  # Two films of 10 nm, which their coupling twists. The layers are thinnest where it acts. In a
+  # field B above their saturation, the softest mode has the frequency γ (B − B_sat)/2π.
+  twisted_layers:
+    case:
+      problem:
+        domain:
+          box: [[0, 4 nm], [0, 4 nm]]
+          layers:
+            - &outer {thickness: 1.5 nm}
+            - *outer
+            - *outer
+            - *outer
+            - *outer
+            - &inner {thickness: 1.2 nm}
+            - {thickness: 0.8 nm}
+            - {thickness: 0.45 nm}
+            - {thickness: 0.05 nm}
+            - {gap: 1 nm, J_rkky: -1 mJ/m²}
+            - {thickness: 0.05 nm}
+            - {thickness: 0.45 nm}
+            - {thickness: 0.8 nm}
+            - *inner
+            - *outer
+            - *outer
+            - *outer
+            - *outer
+            - *outer
+        material: {Ms: 800 kA/m, A: 13 pJ/m}
+        stray_field: false
+        initial: [1, 0, 0]
+        stages: [{modes: {count: 1, B: [0.7 T, 0, 0]}}]
+    figures: []
+    expect:
+      saturation:
+        of: frequency_0
+        scale: 1/2.80026e10 # γ/2π in Hz/T
+        value: 0.37079 # 0.7 T less 0.32921 T
+        rtol: 0.01
+        source: A κ tanh(κ d) = |J|, with κ² = Ms B/2A
+
+  # A spin with B_K = 1 T in a field h B_K. Over 1 µs, B_DL rises to 0.6 B_K.
+  spin_orbit:
+    case:
+      problem:
+        parameters: {h: 0, B_DL: 0.6 T*t/(1 us)}
+        domain: {box: [[0, 4 nm], [0, 4 nm]], thickness: 1 nm}
+        material: {Ms: 1 MA/m, A: 15 pJ/m, Ku: 500 kJ/m³, alpha: 0.5}
+        stray_field: false
+        initial: [h, 0, sqrt(1 - h^2)]
+        stages:
+          - run:
+              duration: 0.9 us
+              B: [h*1 T, 0, 0]
+              spin_orbit:
+                {J: B_DL*2*q_e*(1 MA/m)*(1 nm)/hbar, theta_SH: 1, polarization: [0, -1, 0]}
+    sweep:
+      problem.parameters.h: [0, 0.1, 0.2]
+    figures: [{x: t, y: mz}]
+    expect:
+      threshold:
+        of: t
+        when: {mz: 0.4}
+        scale: 6e5
+        value: [0.5, 0.430585, 0.363960]
+        rtol: 0.003
+        source: Lee et al. (2013)

@@ -87,6 +87,8 @@ _NAMES = {
     "normalization_error": (r"$\|\,|m_h| - 1\|_{L^\infty}$", ""),
     "energy_difference": ("energy gap", "energy gap to the next finer run"),
     "coercive_field": (r"$B_\mathrm{c}$", r"coercive field $B_\mathrm{c}$"),
+    "first_switching_field": ("first jump", "first switching field"),
+    "last_switching_field": ("last jump", "last switching field"),
     "barrier": (r"$\Delta E$", r"barrier $\Delta E$"),
     "barrier_back": (r"$\Delta E$ back", "barrier of the way back"),
     "barrier_kT": (r"$\Delta E/k_\mathrm{B}T$", r"barrier ($k_\mathrm{B} \times 300$ K)"),

@@ -1,4 +1,4 @@
-"""The columns that a study's table gains from its last `modes` and `barrier` stages."""
+"""The columns that a study's table gains from its sweeps, and its last `modes` and `barrier`."""
 
 import re
 from collections.abc import Iterable, Mapping, Sequence
@@ -8,6 +8,7 @@ from llgpipe.case.schema import Case
 from llgpipe.findings import BARRIER_COLUMNS
 
 _OF_EACH_MODE = re.compile(r"(frequency|linewidth)_(\d+)")
+_JUMPS = {"first_switching_field": 0, "last_switching_field": -1}
 
 
 def found_columns(cases: Sequence[Case]) -> list[str]:
@@ -15,6 +16,8 @@ def found_columns(cases: Sequence[Case]) -> list[str]:
     count = max(map(_mode_count, cases))
     names = [f"frequency_{i}{suffix}" for suffix in ("", "_error") for i in range(count)]
     names += [f"linewidth_{i}" for i in range(count)]
+    if any(stage.hysteresis for case in cases for stage in case.problem.stages):
+        names += _JUMPS
     return [*names, *BARRIER_COLUMNS] if any(case.problem.targets for case in cases) else names
 
 
@@ -23,6 +26,8 @@ def found_values(summary: Mapping[str, Any]) -> dict[str, float]:
     values = {name: summary[name] for name in BARRIER_COLUMNS if name in summary}
     errors = summary.get("errors", {})
     values |= {f"{name}_error": errors[name] for name in values if name in errors}
+    if jumps := summary.get("switching_fields"):
+        values |= {name: jumps[index] for name, index in _JUMPS.items()}
     measured = errors.get("frequencies")
     for i, frequency in enumerate(summary.get("frequencies", ())):
         error = max(summary["frequency_errors"][i], measured[i] if measured else 0)

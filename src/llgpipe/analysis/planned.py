@@ -41,7 +41,7 @@ class PlannedStudy:
     verified: bool = False
     """Whether any of its cases has `verify`."""
     found: list[str] = field(default_factory=list)
-    """The columns that its `modes` and `barrier` stages add."""
+    """The columns that its sweeps and its `modes` and `barrier` stages add."""
 
     @property
     def runs(self) -> list[str]:

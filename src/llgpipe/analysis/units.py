@@ -16,7 +16,8 @@ _COLUMNS = {
     "s": "t tau",
     "m": "mesh_size s x y z skyrmion_x skyrmion_y",
     "J": f"barrier barrier_back energy energy_difference {' '.join(ENERGIES)}",
-    "T": "Bx By Bz B_parallel max_torque coercive_field switching_fields",
+    "T": "Bx By Bz B_parallel max_torque coercive_field switching_fields "
+    "first_switching_field last_switching_field",
     "1/m": "max_gradient estimator distance_h1",
     "Hz": "frequency",
 }
