@@ -11,7 +11,7 @@ from survey.draw import draw
 from survey.expectation import expect
 from survey.judge import matching_rows
 from survey.references import reference
-from survey.translation import to_mapping
+from survey.translation import to_mapping, write_table
 from survey.trial import Trial, warm_up
 
 _NAMES = ("mx", "my", "mz", "energy")
@@ -35,11 +35,13 @@ def measure(seed: int, number: int) -> Bars:
     case = draw(seed, number)
     expected = expect(case, reference(case))
     warm_up()
-    with tempfile.TemporaryDirectory() as folder:
-        run = llgpipe.run(to_mapping(case) | {"verify": True}, folder)
+    with tempfile.TemporaryDirectory() as scratch:
+        folder, table = Path(scratch, "run"), Path(scratch, "pulse.csv")
+        write_table(case, table)
+        run = llgpipe.run(to_mapping(case, table) | {"verify": True}, folder)
         seconds = [
             llgpipe.load_run(place).summary["wall_seconds"]
-            for place in (Path(folder), Path(folder, "companion"))
+            for place in (folder, folder / "companion")
         ]
         samples = [] if run.samples is None else run.samples.to_dict("records")
         rows = matching_rows(case, Trial(run.history.to_dict("records"), samples))
@@ -51,7 +53,7 @@ def measure(seed: int, number: int) -> Bars:
 
     def theirs(part: str) -> np.ndarray:
         m, energy = (expected.quantities[name] for name in ("m", "energy"))
-        columns = np.broadcast_to(getattr(m, part), m.value.shape), getattr(energy, part)
+        columns = np.broadcast_to(getattr(m, part), m.value.shape)[:, :3], getattr(energy, part)
         return np.hstack(columns)[decided].ravel()
 
     errors = abs(ours("") - theirs("value"))

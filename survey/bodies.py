@@ -6,11 +6,11 @@ from typing import TypeVar
 
 import numpy as np
 
-from survey.case import Body, Cut, Material, Region, Vector
+from survey.case import Body, Cut, Fixed, Material, Region, Vector
 from survey.chance import Chance, rounded
 from survey.materials import SOFT, Entry, shortest_length, stray_energy
 
-Box = TypeVar("Box", Region, Cut)
+Box = TypeVar("Box", Region, Cut, Fixed)
 
 
 def draw_material(chance: Chance, entry: Entry, shape: str, stray_field: bool) -> Material:
@@ -116,11 +116,12 @@ def draw_vacuum(chance: Chance, body: Body, form: str) -> Body:
 
 
 def fitted(body: Body, cells: tuple[int, int, int]) -> Body:
-    """With the faces of its region and its cut moved onto those of the cells."""
+    """With the faces of its boxes moved onto those of the cells."""
     return dataclasses.replace(
         body,
         region=_on_faces(body.region, body.size, cells) if body.region else None,
         cut=_on_faces(body.cut, body.size, cells) if body.cut else None,
+        fixed=tuple(_on_faces(box, body.size, cells) for box in body.fixed),
     )
 
 

@@ -1,9 +1,12 @@
 """A case of the survey, in SI units. Both solvers start from this description.
 
-Formulas are written so that Python and llgpipe read them alike. Bodies are centred on the origin.
+Formulas are written so that Python and llgpipe read them alike. Bodies are centred on the origin,
+but a stack lies on z = 0.
 """
 
-from dataclasses import dataclass
+import itertools
+import math
+from dataclasses import asdict, dataclass, replace
 
 Vector = tuple[float, float, float]
 ZERO: Vector = (0.0, 0.0, 0.0)
@@ -20,11 +23,15 @@ class Material:
     """With its axes along x, y and z."""
     D_interface: float = 0.0
     D_bulk: float = 0.0
+    Ku2: float = 0.0
 
 
 @dataclass(frozen=True)
 class Region:
-    """A box of another material, between two corners."""
+    """A box of another material, between two corners.
+
+    In a stack it gives all layers those constants in which it differs from the body's material.
+    """
 
     low: Vector
     high: Vector
@@ -42,6 +49,29 @@ class Cut:
 
 
 @dataclass(frozen=True)
+class Fixed:
+    """A box between two corners in which m stays as it starts."""
+
+    low: Vector
+    high: Vector
+
+
+Box = Region | Cut | Fixed
+
+
+@dataclass(frozen=True)
+class Layer:
+    name: str
+    thickness: float
+    material: Material
+    gap: float = 0.0
+    """To the layer below. Without one, the two are joined by exchange."""
+    J_rkky: float = 0.0
+    """Across that gap."""
+    fixed: bool = False
+
+
+@dataclass(frozen=True)
 class Body:
     shape: str
     """`film` (a rectangle), `disk`, `ellipse`, or `block`, the one in which m varies along z."""
@@ -52,6 +82,13 @@ class Body:
     cut: Cut | None = None
     hole: float = 0.0
     """The radius of a round hole in the middle of a film."""
+    periodic: tuple[int, ...] = ()
+    """The axes along which the body repeats."""
+    shift: Vector = ZERO
+    """The centre of the unit cell that llgpipe is given. It moves the seam, and nothing else."""
+    layers: tuple[Layer, ...] = ()
+    """Of a stack of films, from the bottom. With their gaps they add up to the height in `size`."""
+    fixed: tuple[Fixed, ...] = ()
 
     @property
     def is_round(self) -> bool:
@@ -66,8 +103,52 @@ class Body:
         return 3 if self.shape == "block" else 2
 
     @property
+    def extent(self) -> Vector:
+        """The size, which is infinite along a periodic axis."""
+        x, y, z = (math.inf if axis in self.periodic else s for axis, s in enumerate(self.size))
+        return x, y, z
+
+    @property
+    def spans(self) -> list[tuple[float, float]]:
+        """The bottom and top of each layer. A body without layers counts as one."""
+        if not self.layers:
+            return [(-self.size[2] / 2, self.size[2] / 2)]
+        steps = (step for layer in self.layers for step in (layer.gap, layer.thickness))
+        heights = list(itertools.accumulate(steps))
+        return list(zip(heights[::2], heights[1::2], strict=True))
+
+    @property
+    def joined_thicknesses(self) -> list[float]:
+        """For each layer, that of the run of joined layers to which it belongs."""
+        runs: list[list[float]] = []
+        for layer in self.layers:
+            if layer.gap or not runs:
+                runs.append([])
+            runs[-1].append(layer.thickness)
+        return [sum(run) for run in runs for _ in run] or [self.size[2]]
+
+    @property
+    def layer_materials(self) -> list[Material]:
+        return [layer.material for layer in self.layers] or [self.material]
+
+    @property
+    def region_materials(self) -> list[Material]:
+        """Those of the layers within the region."""
+        if not self.region:
+            return []
+        plain, other = asdict(self.material), asdict(self.region.material)
+        changes = {key: value for key, value in other.items() if value != plain[key]}
+        return [replace(material, **changes) for material in self.layer_materials]
+
+    @property
     def materials(self) -> list[Material]:
-        return [self.material, self.region.material] if self.region else [self.material]
+        return self.layer_materials + self.region_materials
+
+    @property
+    def mean_columns(self) -> list[str]:
+        """The components of ⟨m⟩ and then of each layer's, as llgpipe's history names them."""
+        suffixes = ["", *(f"_{layer.name}" for layer in self.layers)]
+        return [f"m{axis}{suffix}" for suffix in suffixes for axis in "xyz"]
 
 
 @dataclass(frozen=True)
@@ -77,6 +158,8 @@ class Pulse:
     B: Vector
     course: str
     profile: str = "1"
+    table: tuple[tuple[float, float], ...] = ()
+    """Rows of t and B, whose linear interpolant the course calls `pulse`."""
 
 
 @dataclass(frozen=True)
@@ -91,6 +174,27 @@ class Slonczewski:
     P: float
     Lambda: float
     direction: Vector
+    field_like: float = 0.0
+
+
+@dataclass(frozen=True)
+class SpinOrbit:
+    """The current density is J course(t)."""
+
+    J: float
+    theta_SH: float
+    polarization: Vector
+    field_like: float = 0.0
+    course: str = "1"
+
+
+@dataclass(frozen=True)
+class Modulation:
+    """The anisotropy Ku + change course(t), in all regions and layers."""
+
+    Ku: float
+    change: float
+    course: str
 
 
 @dataclass(frozen=True)
@@ -101,6 +205,13 @@ class Run:
     pulse: Pulse | None = None
     zhang_li: ZhangLi | None = None
     slonczewski: Slonczewski | None = None
+    spin_orbit: SpinOrbit | None = None
+    modulation: Modulation | None = None
+
+    @property
+    def is_driven(self) -> bool:
+        """Whether anything can raise the energy."""
+        return any((self.pulse, self.zhang_li, self.slonczewski, self.spin_orbit, self.modulation))
 
 
 @dataclass(frozen=True)
@@ -132,7 +243,7 @@ class Case:
     initial: tuple[str, str, str]
     stages: tuple[Stage, ...]
     cells: tuple[int, int, int]
-    """Every reference grid divides these cells evenly. A region or cut ends on their faces."""
+    """Every reference grid divides these cells evenly. Each box ends on their faces."""
     probe: Vector | None = None
     amplitude: float = 0.0
     """Of a weak wave, which is judged at the probe."""

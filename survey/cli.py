@@ -2,6 +2,7 @@
 
 import argparse
 import functools
+import itertools
 import multiprocessing
 from collections.abc import Callable, Iterator
 from concurrent.futures import ProcessPoolExecutor, as_completed
@@ -9,33 +10,36 @@ from pathlib import Path
 from typing import TypeVar
 
 from survey import bars, report
-from survey.draw import draw
-from survey.examine import describe_reference, examine, expected_table
+from survey.draw import device_numbers, draw
+from survey.examine import describe_reference, examine, expected_table, stored_yaml
 from survey.expectation import ACCURACY
 from survey.judge import SILENTLY_WRONG, STOPPED
-from survey.translation import to_yaml
 
 _Result = TypeVar("_Result")
 
 
 def main(arguments: list[str] | None = None) -> int:
     options = _parser().parse_args(arguments)
-    seed, numbers = options.seed, options.cases or range(options.count)
+    candidates = device_numbers() if options.devices else itertools.count()
+    seed, numbers = options.seed, options.cases or list(itertools.islice(candidates, options.count))
     if options.yaml:
-        print("---\n".join(to_yaml(draw(seed, number)) for number in numbers), end="")
+        texts = (
+            stored_yaml(draw(seed, n), report.case_file(options.out, seed, n)) for n in numbers
+        )
+        print("---\n".join(texts), end="")
         return 0
     if options.references or options.expected:
         work = expected_table if options.expected else describe_reference
-        for text in _as_they_end(work, seed, list(numbers), options.processes):
+        for text in _as_they_end(work, seed, numbers, options.processes):
             print(text, flush=True)
         return 0
     if options.verify:
-        measured = _as_they_end(bars.measure, seed, list(numbers), options.processes)
+        measured = _as_they_end(bars.measure, seed, numbers, options.processes)
         print(bars.summary(list(measured)))
         return 0
     results = []
-    at_accuracy = functools.partial(examine, accuracy=options.accuracy)
-    for result in _as_they_end(at_accuracy, seed, list(numbers), options.processes):
+    at_accuracy = functools.partial(examine, folder=options.out, accuracy=options.accuracy)
+    for result in _as_they_end(at_accuracy, seed, numbers, options.processes):
         print(report.line(result), flush=True)
         results.append(result)
         report.write(results, options.out, seed)
@@ -57,7 +61,11 @@ def _parser() -> argparse.ArgumentParser:
     )
     parser.add_argument("--seed", type=int, default=1)
     parser.add_argument("--count", type=_positive, default=20, help="take cases 0 to COUNT − 1")
-    parser.add_argument("--cases", type=int, nargs="+", help="take these cases instead")
+    which = parser.add_mutually_exclusive_group()
+    which.add_argument("--cases", type=int, nargs="+", help="take these cases instead")
+    which.add_argument(
+        "--devices", action="store_true", help="take the first COUNT devices instead"
+    )
     parser.add_argument("--accuracy", type=float, default=ACCURACY)
     parser.add_argument("--processes", type=_positive, default=1)
     parser.add_argument("--out", type=Path, default=Path("results/survey"))

@@ -5,6 +5,7 @@ Its constants are measured on one core of an AMD EPYC. Runs take 0.5 to 4 times 
 relaxations 0.1 to 3 times.
 """
 
+import itertools
 import math
 
 from survey.case import Body, Relax, Run, Stage
@@ -13,10 +14,22 @@ from survey.reference.constants import GAMMA, MU0
 from survey.reference.motion import STABLE_STEP
 from survey.references import GRIDS, TWINS
 
+# The coarsest grid's spacing as a share of the finest detail. With 0.7, the lattice pins a wall by
+# about exp(−π²/0.7) = 1e-6 of its energy, and errors are of second order.
+_WIDEST_SPACING = 0.7
+# Finer grids are taken from these while the reference stays below _SPARE_SECONDS.
+_FINER_SPACINGS = (0.6, 0.5, 0.42, 0.35, 0.3, 0.25)
+# Modelled CPU seconds of a reference: at most, and up to which a cheap one is refined.
+_MOST_SECONDS = 14.0
+_SPARE_SECONDS = 9.0
+# A kind of case is given up if so many attempts find no affordable size.
+ATTEMPTS = 300
 # Seconds per cell for one velocity, without the stray field.
 _LOCAL_SECONDS = 22e-9
 # What the stray field adds to that, by dimension.
 _STRAY_SECONDS = {2: 80e-9, 3: 220e-9}
+# And for each further layer on which a cell of a stack acts.
+_LAYER_SECONDS = 15e-9
 # The interpreter's share of one velocity, in cells.
 _OVERHEAD_CELLS = 700
 # A step of the descent costs this many velocities.
@@ -30,6 +43,20 @@ _STEPS_PER_ROOT_OF_CONDITION = 6
 _FEWEST_CELLS = 2
 # A rim needs more cells than a straight edge, as it cuts them at random.
 _FEWEST_CELLS_OF_DISK = 12
+
+
+def affordable_cells(
+    body: Body, start_length: float, stages: tuple[Stage, ...]
+) -> tuple[int, int, int] | None:
+    detail = finest_detail(body, start_length, stages)
+    cells = cells_for(body, _WIDEST_SPACING * detail)
+    if reference_seconds(body, stages, cells) > _MOST_SECONDS:
+        return None
+    for spacing in _FINER_SPACINGS:
+        finer = cells_for(body, spacing * detail)
+        if reference_seconds(body, stages, finer) <= _SPARE_SECONDS:
+            cells = finer
+    return cells
 
 
 def largest_field(stages: tuple[Stage, ...]) -> float:
@@ -54,7 +81,9 @@ def cells_for(body: Body, coarsest_spacing: float) -> tuple[int, int, int]:
 
 
 def reference_seconds(body: Body, stages: tuple[Stage, ...], cells: tuple[int, int, int]) -> float:
-    per_cell = _LOCAL_SECONDS + body.stray_field * _STRAY_SECONDS[body.dimension]
+    layers, between_layers = len(body.spans), _interlayer_field(body)
+    stray = _STRAY_SECONDS[body.dimension] + (layers - 1) * _LAYER_SECONDS
+    per_cell = _LOCAL_SECONDS + body.stray_field * stray
     exchange = max(2 * material.A / material.Ms for material in body.materials)
     seconds = 0.0
     for variant in GRIDS + TWINS:
@@ -62,7 +91,7 @@ def reference_seconds(body: Body, stages: tuple[Stage, ...], cells: tuple[int, i
         spacings = [size / n for size, n in zip(body.size, counts, strict=False)]
         # The largest eigenvalue of the second difference of fourth order is 16/3h².
         laplacian = sum(16 / (3 * h**2) for h in spacings)
-        frequency = GAMMA * (exchange * laplacian + MU0 * body.material.Ms)
+        frequency = GAMMA * (exchange * laplacian + MU0 * body.material.Ms + between_layers)
         velocities = 0.0
         for stage in stages:
             if isinstance(stage, Run):
@@ -72,5 +101,15 @@ def reference_seconds(body: Body, stages: tuple[Stage, ...], cells: tuple[int, i
                 root = math.sqrt(frequency / (GAMMA * switching_field(body)))
                 steps = max(_STEPS_PER_CELL * max(counts), _STEPS_PER_ROOT_OF_CONDITION * root)
                 velocities += relaxations * _DESCENT_STEP * steps
-        seconds += velocities * per_cell * (math.prod(counts) + _OVERHEAD_CELLS)
+        seconds += velocities * per_cell * (layers * math.prod(counts) + _OVERHEAD_CELLS)
     return seconds
+
+
+def _interlayer_field(body: Body) -> float:
+    """In T, that of the stiffest motion of layers against each other."""
+    fields = [0.0]
+    for pair in itertools.pairwise(body.layers):
+        joined = 2 / sum(layer.thickness / (2 * layer.material.A) for layer in pair)
+        moment = min(layer.material.Ms * layer.thickness for layer in pair)
+        fields.append(4 * (abs(pair[1].J_rkky) if pair[1].gap else joined) / moment)
+    return max(fields)

@@ -5,31 +5,26 @@ drawn again until the reference is affordable.
 """
 
 import dataclasses
+import itertools
+from collections.abc import Iterator
 
 from survey import bodies, cost
-from survey.case import Body, Case, Stage
+from survey.case import Body, Case
 from survey.chance import Chance
 from survey.defects import HARD, draw_defect
+from survey.devices.families import draw_device
 from survey.materials import CHIRAL, SOFT, UNIAXIAL
 from survey.protocols import Protocol
-from survey.starts import STARTS, Start
+from survey.starts import STARTS
 from survey.textures import NAMED
 
-# The coarsest grid's spacing as a share of the finest detail. With 0.7, the lattice pins a wall by
-# about exp(−π²/0.7) = 1e-6 of its energy, and errors are of second order.
-_WIDEST_SPACING = 0.7
-# Finer grids are taken from these while the reference stays below _SPARE_SECONDS.
-_FINER_SPACINGS = (0.6, 0.5, 0.42, 0.35, 0.3, 0.25)
-# Modelled CPU seconds of a reference: at most, and up to which a cheap one is refined.
-_MOST_SECONDS = 14.0
-_SPARE_SECONDS = 9.0
-# A kind of case is given up if so many attempts find no affordable size.
-_ATTEMPTS = 300
 # Films of 0.8 µm and more are asked for outright. By chance, only 3% of the cases would be such.
 _CASES_PER_LARGE_FILM = 8
 # So are sweeps with a defect, by their place in each twenty cases.
 _CASES_PER_DEFECT = 20
 _DEFECTS = {2: "nucleation", 12: "pinning"}
+# And devices, by their place in each five, where it is not taken by one of the above.
+_CASES_PER_DEVICE, _DEVICE = 5, 2
 
 _START_WEIGHTS: dict[str, float] = {
     "uniform": 4,
@@ -63,9 +58,28 @@ _ANY_VACUUM = ("notch", "corner", "slot", "gap", "gap", "gap", "hole", "hole")
 _MATERIALS = {"wall": SOFT[:3] + UNIAXIAL + CHIRAL[:2], "vortex": SOFT, "skyrmion": CHIRAL}
 
 
+def _is_large(number: int) -> bool:
+    return number % _CASES_PER_LARGE_FILM == _CASES_PER_LARGE_FILM - 1
+
+
+def is_device(number: int) -> bool:
+    is_taken = _is_large(number) or number % _CASES_PER_DEFECT in _DEFECTS
+    return number % _CASES_PER_DEVICE == _DEVICE and not is_taken
+
+
+def device_numbers() -> Iterator[int]:
+    return filter(is_device, itertools.count())
+
+
+def place(number: int) -> int:
+    """That of a device among the devices. Any other case has its number."""
+    return sum(map(is_device, range(number))) if is_device(number) else number
+
+
 def draw(seed: int, number: int) -> Case:
-    chance = Chance(f"{seed}/{number}")
-    is_large = number % _CASES_PER_LARGE_FILM == _CASES_PER_LARGE_FILM - 1
+    if is_device(number):
+        return draw_device(seed, place(number))
+    chance, is_large = Chance(f"{seed}/{number}"), _is_large(number)
     defect = _DEFECTS.get(number % _CASES_PER_DEFECT)
     while True:
         if case := _defect_case(chance, defect) if defect else _affordable_case(chance, is_large):
@@ -75,7 +89,7 @@ def draw(seed: int, number: int) -> Case:
 def _defect_case(chance: Chance, kind: str) -> Case | None:
     entry = chance.choice(HARD)
     body, start, sweep = draw_defect(chance, entry, kind)
-    if not (cells := _cells(body, start, (sweep,))):
+    if not (cells := cost.affordable_cells(body, start.length, (sweep,))):
         return None
     sides = "x".join(f"{side * 1e9:.4g}" for side in body.size)
     words = [f"{entry.name} film {sides}", *["stray"] * body.stray_field, kind]
@@ -107,7 +121,7 @@ def _affordable_case(chance: Chance, is_large: bool) -> Case | None:
     # A start by name takes its size from the material at its centre, which is then the only one.
     is_named = kind in NAMED and not inclusion and chance.happens(0.5)
 
-    for _ in range(_ATTEMPTS):
+    for _ in range(cost.ATTEMPTS):
         body = Body(shape, (1.0, 1.0, 1.0), material, stray_field)
         body = dataclasses.replace(body, size=bodies.draw_size(chance, body, entry, kind, is_large))
         if inclusion:
@@ -116,7 +130,7 @@ def _affordable_case(chance: Chance, is_large: bool) -> Case | None:
             body = bodies.draw_vacuum(chance, body, vacuum)
         start = (NAMED if is_named else STARTS)[kind](chance, body)
         stages = Protocol(chance, body, start).stages(protocol, relaxes_first)
-        cells = _cells(body, start, stages)
+        cells = cost.affordable_cells(body, start.length, stages)
         if cells:
             break
     else:
@@ -146,15 +160,3 @@ def _draw_form_of_vacuum(chance: Chance, kind: str, shape: str, stray_field: boo
 
     forms = [form for form in _VACUUM.get(kind, _ANY_VACUUM) if suits(form)]
     return chance.choice(forms) if forms and chance.happens(0.3) else None
-
-
-def _cells(body: Body, start: Start, stages: tuple[Stage, ...]) -> tuple[int, int, int] | None:
-    detail = cost.finest_detail(body, start.length, stages)
-    cells = cost.cells_for(body, _WIDEST_SPACING * detail)
-    if cost.reference_seconds(body, stages, cells) > _MOST_SECONDS:
-        return None
-    for spacing in _FINER_SPACINGS:
-        finer = cost.cells_for(body, spacing * detail)
-        if cost.reference_seconds(body, stages, finer) <= _SPARE_SECONDS:
-            cells = finer
-    return cells

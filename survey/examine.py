@@ -1,26 +1,31 @@
 """One case from the draw to its result."""
 
-from survey.draw import draw
+from pathlib import Path
+
+from survey.case import Case
+from survey.draw import draw, place
 from survey.expectation import ACCURACY, expect
 from survey.judge import judge
 from survey.references import reference
-from survey.report import Result
-from survey.translation import to_yaml
+from survey.report import Result, case_file
+from survey.translation import to_yaml, write_table
 from survey.trial import attempt
 from survey.turning import turned
 
-# A turned twin doubles llgpipe's time, so only every so many cases get one.
+# A turned twin doubles llgpipe's time, so only every so many cases get one. Devices count
+# by themselves, as their numbers are all odd.
 _CASES_PER_TWIN = 4
 
 
-def examine(seed: int, number: int, accuracy: float = ACCURACY) -> Result:
+def examine(seed: int, number: int, folder: Path, accuracy: float = ACCURACY) -> Result:
+    """`folder` gets the table that the result's YAML may read."""
     settings = {} if accuracy == ACCURACY else {"accuracy": accuracy}
     case = draw(seed, number)
     solutions = reference(case)
     expected = expect(case, solutions, accuracy)
     trial = attempt(case, expected.budget, settings)
     twin = None
-    if number % _CASES_PER_TWIN == 0 and not (trial.error or trial.is_over_budget):
+    if place(number) % _CASES_PER_TWIN == 0 and not (trial.error or trial.is_over_budget):
         twin = attempt(turned(case), expected.budget, settings)
     verdict = judge(case, expected, trial, twin)
     is_about_twin = verdict.message.startswith("turned:") or (
@@ -41,8 +46,15 @@ def examine(seed: int, number: int, accuracy: float = ACCURACY) -> Result:
         detail=verdict.worst.detail,
         doubt=verdict.doubt,
         message=verdict.message,
-        yaml=to_yaml(turned(case) if is_about_twin else case),
+        yaml=stored_yaml(turned(case) if is_about_twin else case, case_file(folder, seed, number)),
     )
+
+
+def stored_yaml(case: Case, file: Path) -> str:
+    """The text for this file. The table of a measured pulse is written beside it."""
+    table = file.with_suffix(".csv")
+    write_table(case, table)
+    return to_yaml(case, table)
 
 
 def describe_reference(seed: int, number: int) -> str:
@@ -52,7 +64,7 @@ def describe_reference(seed: int, number: int) -> str:
     expected = expect(case, solutions)
     doubts = expected.doubts[1:]
     return (
-        f"{number:3} {case.description:66} {solutions.seconds:5.1f} s,"
+        f"{number:3} {case.description:80} {solutions.seconds:5.1f} s,"
         f" budget {expected.budget:3.0f} s, decides {doubts.count(''):2} of {len(doubts):2} rows"
         f" {next((doubt for doubt in doubts if doubt), '')}"
     )

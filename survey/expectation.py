@@ -50,7 +50,10 @@ class Expectation:
 def observables(
     case: Case, stages: np.ndarray, m: np.ndarray, energy: np.ndarray, probe: np.ndarray
 ) -> dict[str, np.ndarray]:
-    """What is judged. A run after another stage must get its own change of ⟨m⟩ right, too."""
+    """What is judged. A run after another stage must get its own change of ⟨m⟩ right, too.
+
+    The means of a stack's layers count as further components of ⟨m⟩, and so share its scale.
+    """
     values = {"m": m, "energy": energy[:, None], "change of m": np.zeros_like(m)}
     for number, stage in enumerate(case.stages):
         if number > 0 and isinstance(stage, Run):

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from survey.case import Case, Relax, Run, Sweep
+from survey.case import Case, Run, Sweep
 from survey.expectation import ACCURACY, GRIDS_DISAGREE, Expectation, observables
 from survey.reference.solve import fields
 from survey.translation import sampling_interval
@@ -47,18 +47,20 @@ def judge(case: Case, expected: Expectation, trial: Trial, twin: Trial | None = 
     values = _values(case, expected, trial, is_turned=False)
     is_decided = np.array([not doubt for doubt in expected.doubts])
     deviations = [*_energy_rises(case, expected, trial), _length_error(trial, expected.accuracy)]
-    differences = []
+    differences, labels = [], _labels(case)
     for name, quantity in expected.quantities.items():
         allowed = quantity.bound + quantity.uncertainty
-        deviations.append(_worst(name, values[name], quantity.value, allowed, is_decided))
-        differences.append(_worst(name, values[name], quantity.value, quantity.bound, is_decided))
+        deviations.append(_worst(labels[name], values[name], quantity.value, allowed, is_decided))
+        differences.append(
+            _worst(labels[name], values[name], quantity.value, quantity.bound, is_decided)
+        )
     if twin and not twin.warnings:
         others = _values(turned(case), expected, twin, is_turned=True)
         # Symmetry holds however coarse the reference is. Each of the two may use up its bound.
         is_unique = np.array([doubt in ("", GRIDS_DISAGREE) for doubt in expected.doubts])
         for name, quantity in expected.quantities.items():
             allowed = 2 * quantity.bound
-            worst = _worst(name, others[name], values[name], allowed, is_unique)
+            worst = _worst(labels[name], others[name], values[name], allowed, is_unique)
             deviations.append(Deviation(worst.ratio, f"turned {worst.quantity}", worst.detail))
     worst = max(deviations)
 
@@ -108,35 +110,46 @@ def _values(
     case: Case, expected: Expectation, trial: Trial, *, is_turned: bool
 ) -> dict[str, np.ndarray]:
     """NaN where a row is missing."""
-    names = ("mx", "my", "mz", "energy", "probe_mx", "probe_my", "probe_mz")
+    names = (*case.body.mean_columns, "energy", "probe_mx", "probe_my", "probe_mz")
     rows = matching_rows(case, trial)
     table = np.array([[row[name] if row else None for name in names] for row in rows], dtype=float)
-    m, energy, probe = table[:, :3], table[:, 3], table[:, 4:]
+    m, energy, probe = table[:, :-4], table[:, -4], table[:, -3:]
     if is_turned:
         m, probe = turned_back(m), turned_back(probe)
     return observables(case, expected.stages, m, energy, probe)
 
 
+def _labels(case: Case) -> dict[str, list[str]]:
+    """Those of the components of each quantity."""
+    means = case.body.mean_columns
+    return {
+        "m": means,
+        "change of m": [f"change of {name}" for name in means],
+        "energy": ["energy"],
+        "probe": [f"probe {name}" for name in means[:3]],
+    }
+
+
 def _worst(
-    name: str, values: np.ndarray, expected: np.ndarray, allowed: np.ndarray, is_judged: np.ndarray
+    labels: list[str],
+    values: np.ndarray,
+    expected: np.ndarray,
+    allowed: np.ndarray,
+    is_judged: np.ndarray,
 ) -> Deviation:
     ratios = np.nan_to_num(abs(values - expected) / allowed) * is_judged[:, None]
     ratios[0] = 0
     row, component = np.unravel_index(ratios.argmax(), ratios.shape)
-    if values.shape[1] == 3:
-        name += "xyz"[component] if name.endswith("m") else f" m{'xyz'[component]}"
     margin = np.broadcast_to(allowed, values.shape)[row, component]
     detail = f"row {row}: {values[row, component]:.6g}, not {expected[row, component]:.6g}"
-    return Deviation(float(ratios[row, component]), name, f"{detail} ± {margin:.2g}")
+    return Deviation(float(ratios[row, component]), labels[component], f"{detail} ± {margin:.2g}")
 
 
 def _energy_rises(case: Case, expected: Expectation, trial: Trial) -> list[Deviation]:
-    """In a steady field without currents, the energy must not rise by more than its bound."""
+    """Without a drive, the energy must not rise by more than its bound."""
     deviations = []
     for number, stage in enumerate(case.stages):
-        if isinstance(stage, Sweep):
-            continue
-        if not isinstance(stage, Relax) and (stage.pulse or stage.zhang_li or stage.slonczewski):
+        if isinstance(stage, Sweep) or (isinstance(stage, Run) and stage.is_driven):
             continue
         energies = np.array([row["energy"] for row in trial.records if row["stage"] == number])
         if len(energies):

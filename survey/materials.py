@@ -64,19 +64,29 @@ def effective_anisotropy(body: Body) -> float:
 def switching_field(body: Body) -> float:
     """The order of the field, in T, that reverses the body. The draw's fields are shares of it."""
     material = body.material
-    field = 2 * (max(effective_anisotropy(body), 0) + abs(material.Kc)) / material.Ms
+    anisotropy = max(effective_anisotropy(body), 0) + abs(material.Kc) + abs(material.Ku2)
+    field = 2 * anisotropy / material.Ms
     if body.stray_field and material.Ku <= 0:
-        thinnest, width, _ = sorted(body.size)
+        thinnest, width, _ = sorted(body.extent)
         field += 0.5 * MU0 * material.Ms * thinnest / (thinnest + width)
     # Soft magnets are studied in some tens of mT.
     return max(field, helix_field(material), 0.03 * MU0 * material.Ms)
 
 
+def coupling_field(body: Body) -> float:
+    """In T, that which saturates the two layers of a synthetic antiferromagnet; else 0."""
+    if len(body.layers) != 2 or body.layers[0].fixed:
+        return 0.0
+    J = max(-body.layers[1].J_rkky, 0.0)
+    return sum(J / (layer.material.Ms * layer.thickness) for layer in body.layers)
+
+
 def shortest_length(body: Body, B: float = 0.0) -> float:
     """The width of the narrowest wall, core or edge layer in a field B; infinite without any."""
-    curvatures = []
+    curvatures, B = [], B + coupling_field(body)
     for material in body.materials:
-        energy = max(abs(material.Ku) + abs(material.Kc), body.stray_field * stray_energy(material))
+        anisotropy = abs(material.Ku) + abs(material.Kc) + abs(material.Ku2)
+        energy = max(anisotropy, body.stray_field * stray_energy(material))
         twist = (material.D_interface + material.D_bulk) / material.A
         curvatures.append(max((energy + material.Ms * B / 2) / material.A, twist**2))
     return 1 / math.sqrt(max(curvatures)) if any(curvatures) else math.inf

@@ -1,6 +1,6 @@
 """`python -m survey.modes`: judge the lowest modes of the survey's magnets.
 
-Each case keeps its body, its start and the first steady field of its stages.
+Each case keeps its body, its start and the first steady field of its stages. Devices are left out.
 """
 
 import argparse
@@ -13,7 +13,7 @@ import numpy as np
 
 import llgpipe
 from survey.case import Case, Sweep
-from survey.draw import draw
+from survey.draw import draw, is_device
 from survey.expectation import ACCURACY
 from survey.extrapolation import extrapolate
 from survey.judge import RIGHT, SILENTLY_WRONG, STOPPED, UNDECIDED, WARNED
@@ -81,6 +81,8 @@ def main(arguments: list[str] | None = None) -> int:
     parser.add_argument("--accuracy", type=float, default=ACCURACY)
     options, outcomes = parser.parse_args(arguments), set()
     for number in options.cases or range(options.count):
+        if is_device(number):
+            continue
         case = draw(options.seed, number)
         if options.cases or is_affordable(case):
             outcome, details, _ = judge_modes(case, options.accuracy)

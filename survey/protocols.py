@@ -14,13 +14,15 @@ from survey.starts import Start, Z
 SAMPLES = 20
 # Fields as shares of the switching field. Textures are driven by less than what destroys them.
 _FIELD_RANGES = {"wall": (0.02, 0.3), "vortex": (0.05, 0.4), "skyrmion": (0.02, 0.15)}
-_TEXTURES = tuple(_FIELD_RANGES)
+TEXTURES = tuple(_FIELD_RANGES)
+# In A/m². More would melt a real contact.
+LARGEST_CURRENT = 5e12
 
 
 class Protocol:
-    def __init__(self, chance: Chance, body: Body, start: Start) -> None:
+    def __init__(self, chance: Chance, body: Body, start: Start, scale: float = 0.0) -> None:
         self.chance, self.body, self.start = chance, body, start
-        self.scale = switching_field(body)
+        self.scale = scale or switching_field(body)
         self.bias = self._bias()
 
     def stages(self, kind: str, relaxes_first: bool) -> tuple[Stage, ...]:
@@ -51,7 +53,7 @@ class Protocol:
             # Skyrmions exist from about 0.3 to 0.8 of the field that saturates the helix.
             field = helix_field(body.material) * chance.uniform(0.4, 0.7)
             return scaled(Z, rounded(field + body.stray_field * 0.6 * MU0 * body.material.Ms))
-        if start.kind in _TEXTURES:
+        if start.kind in TEXTURES:
             return ZERO
         has_easy_axis = body.material.Ku > 0 or (body.stray_field and body.shape != "disk")
         if has_easy_axis and chance.happens(0.6):
@@ -63,7 +65,7 @@ class Protocol:
         low, high = _FIELD_RANGES.get(start.kind, (0.2, 1.5))
         if start.kind == "vortex":
             direction = chance.in_plane()
-        elif start.kind in _TEXTURES:
+        elif start.kind in TEXTURES:
             direction = chance.tilted(scaled(start.axis, chance.sign()), chance.choice((0, 0, 30)))
         else:
             direction = chance.tilted(start.axis, chance.uniform(10, 170))
@@ -73,7 +75,7 @@ class Protocol:
     def _sweep(self) -> Sweep:
         chance, start = self.chance, self.start
         count = chance.randint(5, 12)
-        if start.kind in _TEXTURES:
+        if start.kind in TEXTURES:
             return Sweep(self.bias, self._field(), count)
         direction = chance.tilted(start.axis, chance.choice((0, 1, 2, 5, 10, 20, 30, 45, 60, 80)))
         largest = chance.between(0.8 * self.scale, 2 * self.scale)
@@ -89,7 +91,7 @@ class Protocol:
         if has_easy_plane or (self.body.stray_field and material.Ku == 0):
             field = math.sqrt(field * (field + MU0 * material.Ms))
         period = math.tau / (GAMMA * field)
-        low, high = (1.5, 20) if self.start.kind in _TEXTURES else (0.7, 6)
+        low, high = (1.5, 20) if self.start.kind in TEXTURES else (0.7, 6)
         return self.chance.between(low * period, high * period)
 
     def _pulse(self, duration: float) -> Pulse:
@@ -120,12 +122,13 @@ class Protocol:
 
     def _slonczewski(self) -> Slonczewski:
         chance, material = self.chance, self.body.material
-        if self.start.kind in _TEXTURES:
+        if self.start.kind in TEXTURES:
             direction, field = chance.in_plane(), self.scale * chance.between(0.01, 0.1)
         else:
             direction = chance.tilted(self.start.axis, chance.choice((90, 135, 160, 175)))
             field = self.scale * chance.between(0.05, 0.5)
         P = chance.choice((0.3, 0.4, 0.57, 0.7))
-        J = field * 2 * ELEMENTARY_CHARGE * material.Ms * self.body.size[2] / (HBAR * P)
-        # More than this would melt a real contact.
-        return Slonczewski(rounded(min(J, 5e12)), P, chance.choice((1.0, 1.0, 1.5, 2.0)), direction)
+        thickness = self.body.joined_thicknesses[-1]
+        J = field * 2 * ELEMENTARY_CHARGE * material.Ms * thickness / (HBAR * P)
+        J = rounded(min(J, LARGEST_CURRENT))
+        return Slonczewski(J, P, chance.choice((1.0, 1.0, 1.5, 2.0)), direction)

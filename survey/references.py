@@ -9,7 +9,7 @@ from pathlib import Path
 
 import numpy as np
 
-from survey.case import Body, Case, Material, Pulse, Relax, Run, Slonczewski, ZhangLi
+from survey.case import Body, Case, Layer, Material, Pulse, Relax, Run, Slonczewski, ZhangLi
 from survey.reference import descent
 from survey.reference.solve import Row, Solution, Variant, solve
 
@@ -99,4 +99,6 @@ def _load_kernels() -> None:
     x = (1.0, 0.0, 0.0)
     run = Run(1e-14, 1, x, Pulse(x, "t"), ZhangLi(x, 0.1), Slonczewski(1e10, 0.5, 1.0, x))
     body = Body("film", (8e-9, 8e-9, 1e-9), material, stray_field=True)
-    solve(Case(body, ("1", "1", "1"), (run, Relax(x)), (2, 2, 1)), Variant(2))
+    layers = Layer("lower", 5e-10, material), Layer("upper", 5e-10, material)
+    for one in (body, dataclasses.replace(body, layers=layers)):
+        solve(Case(one, ("1", "1", "1"), (run, Relax(x)), (2, 2, 1)), Variant(2))

@@ -38,7 +38,7 @@ class Result:
 
 def line(result: Result) -> str:
     text = (
-        f"{result.number:3} {result.description:66} {result.label:14}"
+        f"{result.number:3} {result.description:80} {result.label:14}"
         f" {result.seconds:5.1f}/{result.budget:.0f} s {result.dofs:7} DOFs {result.rows:5} rows"
         f" {result.error_over_bound:6.2f} {result.quantity}"
     )
@@ -75,6 +75,10 @@ def counts(results: list[Result]) -> str:
     return "\n".join(lines)
 
 
+def case_file(folder: Path, seed: int, number: int) -> Path:
+    return folder / f"seed-{seed}-case-{number}.yaml"
+
+
 def write(results: list[Result], folder: Path, seed: int) -> None:
     """The table as JSON and CSV, and a case file for each failure."""
     folder.mkdir(parents=True, exist_ok=True)
@@ -86,8 +90,8 @@ def write(results: list[Result], folder: Path, seed: int) -> None:
         table.writeheader()
         table.writerows(rows)
     for result in results:
-        case_file = folder / f"seed-{seed}-case-{result.number}.yaml"
+        file_of_case = case_file(folder, seed, result.number)
         if is_failure(result):
-            case_file.write_text(as_yaml(result), "utf-8")
+            file_of_case.write_text(as_yaml(result), "utf-8")
         else:
-            case_file.unlink(missing_ok=True)
+            file_of_case.unlink(missing_ok=True)

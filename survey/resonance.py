@@ -40,7 +40,7 @@ def resonance(case: Case, B: Vector, count: int, refinement: int) -> Resonance:
     cells = [n * refinement for n in case.cells[: case.body.dimension]]
     grid = Grid(case.body, (*cells, 1)[:3])
     magnet, field, random = Magnet(grid), np.array(B), np.random.default_rng(0)
-    m = stencils.normalized(np.array([grid.evaluate(formula) for formula in case.initial]))
+    m = grid.directions(case.initial)
     waves = random.normal(size=(3, 3)) * 2 * np.pi / case.body.size
     m = Descent(magnet, field, Path()).relax(m, np.cos(waves @ grid.centres + 1))
     energies = magnet.energies(m, field[:, None])

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from survey.case import Body, Named, Vector
+from survey.case import ZERO, Body, Named, Vector
 from survey.chance import Chance, nm, rounded, scaled
 from survey.materials import effective_anisotropy, stray_energy
 
@@ -26,6 +26,8 @@ class Start:
     amplitude: float = 0.0
     probe: Vector | None = None
     named: Named | None = None
+    polarizer: Vector = ZERO
+    """m in the fixed layer of a spin valve."""
 
 
 def easy_axis(body: Body) -> Vector:
@@ -34,7 +36,7 @@ def easy_axis(body: Body) -> Vector:
         return material.Ku_axis
     if material.D_bulk:
         return Z
-    return scaled(np.eye(3)[np.argmax(body.size)])
+    return scaled(np.eye(3)[np.argmax(body.extent)])
 
 
 def combined(*terms: tuple[Vector, str]) -> tuple[str, str, str]:
@@ -52,7 +54,7 @@ def _coordinate(direction: Vector) -> str:
     return "(" + " + ".join(part.removeprefix("1*") for part in parts).replace("+ -", "- ") + ")"
 
 
-def _across(axis: Vector) -> Vector:
+def across(axis: Vector) -> Vector:
     """At right angles to the axis, and in the plane."""
     other = np.cross(Z, axis) if abs(axis[2]) < 0.9 else np.cross((0, 1, 0), axis)
     return scaled(other / np.linalg.norm(other))
@@ -85,7 +87,7 @@ def wall(chance: Chance, body: Body) -> Start:
     else:
         bloch = np.cross(axis, normal)
         size = float(np.linalg.norm(bloch))
-        middle = scaled(bloch / size) if size > 0.5 and abs(bloch[2]) < 0.5 else _across(axis)
+        middle = scaled(bloch / size) if size > 0.5 and abs(bloch[2]) < 0.5 else across(axis)
     s = _coordinate(normal)
     if chance.happens(0.5):
         extent = min(size / abs(n) for size, n in zip(body.size, normal, strict=True) if n)
@@ -146,7 +148,7 @@ def wave(chance: Chance, body: Body) -> Start:
         s, wavelength = _coordinate(chance.in_plane()), size / chance.uniform(2, 5)
         wavenumber = 1.3 * math.tau / wavelength
         shape = f"cos(2*pi*{s}/{nm(wavelength)})*exp(-({s}/{nm(wavelength)})**2)"
-    formulas = combined((axis, "1"), (scaled(_across(axis), amplitude), shape))
+    formulas = combined((axis, "1"), (scaled(across(axis), amplitude), shape))
     x, y, z = (rounded(chance.uniform(-0.3, 0.3) * size) for size in body.size)
     probe = (x, y, z if body.dimension == 3 else 0.0)
     # Errors of phase add up over the periods, so a wave needs finer cells than a wall of 1/k.

@@ -9,17 +9,16 @@ import signal
 import tempfile
 import time
 from dataclasses import dataclass, field
+from pathlib import Path
 from typing import IO, Any
 
 from numba.core import event
 
 import llgpipe
 from survey.case import Body, Case, Material, Pulse, Region, Relax, Run, Slonczewski, ZhangLi
-from survey.translation import to_mapping
+from survey.translation import to_mapping, write_table
 
-_COLUMNS = (
-    "t stage dofs energy mx my mz probe_mx probe_my probe_mz Bx By Bz normalization_error".split()
-)
+_COLUMNS = "t stage dofs energy probe_mx probe_my probe_mz Bx By Bz normalization_error".split()
 
 
 @dataclass
@@ -59,7 +58,10 @@ class _FreeCompiling(event.Listener):
 def attempt(case: Case, budget: float, settings: dict[str, Any] | None = None) -> Trial:
     """`settings` are further keys of the case."""
     warm_up()
-    with tempfile.TemporaryFile("w+") as log:
+    with tempfile.TemporaryFile("w+") as log, tempfile.TemporaryDirectory() as folder:
+        table = Path(folder, "pulse.csv")
+        write_table(case, table)
+        mapping = to_mapping(case, table) | (settings or {})
         child = os.fork()
         if child == 0:
             try:
@@ -67,7 +69,7 @@ def attempt(case: Case, budget: float, settings: dict[str, Any] | None = None) -
                 signal.signal(signal.SIGPROF, signal.SIG_DFL)
                 signal.setitimer(signal.ITIMER_PROF, budget)
                 event.register("numba:compiler_lock", _FreeCompiling(log))
-                _simulate(to_mapping(case) | (settings or {}), log)
+                _simulate(mapping, _COLUMNS + case.body.mean_columns, log)
             finally:
                 os._exit(0)
         _, status, usage = os.wait4(child, 0)
@@ -87,11 +89,11 @@ def attempt(case: Case, budget: float, settings: dict[str, Any] | None = None) -
     return trial
 
 
-def _simulate(case: dict[str, Any], log: IO[str]) -> None:
+def _simulate(case: dict[str, Any], names: list[str], log: IO[str]) -> None:
     """Log a line per state, and a last one with the error, which is empty if there was none."""
 
     def columns(record: llgpipe.Record) -> dict[str, Any]:
-        return {name: getattr(record, name) for name in _COLUMNS}
+        return {name: getattr(record, name) for name in names}
 
     error = ""
     try:

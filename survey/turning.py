@@ -5,20 +5,14 @@ from dataclasses import replace
 
 import numpy as np
 
-from survey.case import Case, Cut, Material, Region, Relax, Stage, Sweep, Vector
+from survey.case import Body, Box, Case, Cut, Fixed, Material, Region, Relax, Stage, Sweep, Vector
 
 
 def turned(case: Case) -> Case:
     """Its start is given by formulas, and its cut by `where`, however the case spells them."""
-    body, region, cut = case.body, case.body.region, case.body.cut
-    if region:
-        region = Region(*_corners(region), _material(region.material))
-    if cut:
-        cut = Cut(*_corners(cut))
-    size = (body.size[1], body.size[0], body.size[2])
     mx, my, mz = (_formula(formula) for formula in case.initial)
     return Case(
-        replace(body, size=size, material=_material(body.material), region=region, cut=cut),
+        _body(case.body),
         (f"-({my})", mx, mz),
         tuple(_stage(stage) for stage in case.stages),
         (case.cells[1], case.cells[0], case.cells[2]),
@@ -29,11 +23,26 @@ def turned(case: Case) -> Case:
 
 
 def turned_back(vectors: np.ndarray) -> np.ndarray:
-    """Of shape (rows, 3)."""
-    return vectors[:, [1, 0, 2]] * [1, -1, 1]
+    """Each row holds one vector or more."""
+    return (vectors.reshape(-1, 3)[:, [1, 0, 2]] * [1, -1, 1]).reshape(vectors.shape)
 
 
-def _corners(box: Region | Cut) -> tuple[Vector, Vector]:
+def _body(body: Body) -> Body:
+    region, cut = body.region, body.cut
+    return replace(
+        body,
+        size=(body.size[1], body.size[0], body.size[2]),
+        material=_material(body.material),
+        region=Region(*_corners(region), _material(region.material)) if region else None,
+        cut=Cut(*_corners(cut)) if cut else None,
+        periodic=tuple(sorted(1 - axis for axis in body.periodic)),
+        shift=_vector(body.shift),
+        layers=tuple(replace(layer, material=_material(layer.material)) for layer in body.layers),
+        fixed=tuple(Fixed(*_corners(box)) for box in body.fixed),
+    )
+
+
+def _corners(box: Box) -> tuple[Vector, Vector]:
     low, high = _vector(box.low), _vector(box.high)
     return (high[0], *low[1:]), (low[0], *high[1:])
 
@@ -63,4 +72,6 @@ def _stage(stage: Stage) -> Stage:
         drift = replace(drift, u=_vector(drift.u))
     if contact := stage.slonczewski:
         contact = replace(contact, direction=_vector(contact.direction))
-    return replace(stage, pulse=pulse, zhang_li=drift, slonczewski=contact)
+    if track := stage.spin_orbit:
+        track = replace(track, polarization=_vector(track.polarization))
+    return replace(stage, pulse=pulse, zhang_li=drift, slonczewski=contact, spin_orbit=track)

@@ -1,6 +1,7 @@
 """The stray field of uniformly magnetized cells: Newell's tensor, applied by FFT.
 
-Newell, Williams and Dunlop, J. Geophys. Res. 98, 9551 (1993).
+Newell, Williams and Dunlop, J. Geophys. Res. 98, 9551 (1993). Periodic bodies and stacks take their
+tensor from `lattice`.
 """
 
 import itertools
@@ -8,6 +9,9 @@ import itertools
 import numba
 import numpy as np
 from scipy import fft
+
+from survey.reference import lattice
+from survey.reference.grid import Grid
 
 # Newell's differences lose digits like distance⁶. Beyond this many cell sizes the quadrature of
 # the dipole field takes over; its relative error, of the order of distance⁻⁴, is below 1e-5 there.
@@ -66,6 +70,19 @@ def _tensor(shape: tuple[int, ...], spacing: np.ndarray, a: int, b: int) -> np.n
     return tensor
 
 
+def _spectrum(grid: Grid, padded: list[int], a: int, b: int) -> np.ndarray:
+    """That of −N_ab on the padded grid."""
+    shape = grid.shape[: len(padded)]
+    tensor = _tensor(grid.shape, grid.spacing, a, b).reshape(shape)
+    for axis, (n, length) in enumerate(zip(shape, padded, strict=True)):
+        parity = -1 if (axis == a) != (axis == b) else 1
+        tensor = np.moveaxis(tensor, axis, 0)
+        gap = np.zeros((length - 2 * n + 1, *tensor.shape[1:]))
+        tensor = np.concatenate([tensor, gap, parity * tensor[:0:-1]])
+        tensor = np.moveaxis(tensor, 0, axis)
+    return -fft.rfftn(tensor)
+
+
 @numba.njit(cache=True, fastmath=True)
 def _multiply(N: np.ndarray, M: np.ndarray) -> None:
     for i in range(M.shape[1]):
@@ -75,33 +92,56 @@ def _multiply(N: np.ndarray, M: np.ndarray) -> None:
         M[2, i] = N[4, i] * x + N[5, i] * y + N[2, i] * z
 
 
+@numba.njit(cache=True, fastmath=True)
+def _add_layer(N: np.ndarray, M: np.ndarray, H: np.ndarray) -> None:
+    for i in range(M.shape[1]):
+        x, y, z = M[0, i], M[1, i], M[2, i]
+        H[0, i] += N[0, i] * x + N[3, i] * y + N[4, i] * z
+        H[1, i] += N[3, i] * x + N[1, i] * y + N[5, i] * z
+        H[2, i] += N[4, i] * x + N[5, i] * y + N[2, i] * z
+
+
 class Demag:
-    def __init__(self, shape: tuple[int, ...], spacing: np.ndarray) -> None:
-        self.shape = shape if shape[2] > 1 else shape[:2]
-        self.padded = [fft.next_fast_len(2 * n - 1, real=True) for n in self.shape]
-        spectra = []
-        for a, b in _COMPONENTS:
-            tensor = _tensor(shape, spacing, a, b).reshape(self.shape)
-            for axis, (n, length) in enumerate(zip(self.shape, self.padded, strict=True)):
-                parity = -1 if (axis == a) != (axis == b) else 1
-                tensor = np.moveaxis(tensor, axis, 0)
-                gap = np.zeros((length - 2 * n + 1, *tensor.shape[1:]))
-                tensor = np.concatenate([tensor, gap, parity * tensor[:0:-1]])
-                tensor = np.moveaxis(tensor, 0, axis)
+    def __init__(self, grid: Grid) -> None:
+        body = grid.body
+        self.layers = len(body.spans)
+        self.shape = grid.shape if grid.shape[2] > self.layers else grid.shape[:2]
+        self.padded = [
+            n if axis in body.periodic else fft.next_fast_len(2 * n - 1, real=True)
+            for axis, n in enumerate(self.shape)
+        ]
+        spectrum = lattice.spectrum if body.periodic or body.layers else _spectrum
+        parts = [spectrum(grid, self.padded, a, b) for a, b in _COMPONENTS]
+        if self.layers > 1:
+            double = np.stack([part.reshape(self.layers, self.layers, -1) for part in parts], 2)
+            single = double.astype(np.complex64)
+        else:
             # Each component is even, or odd along two axes, so its spectrum is real.
-            spectra.append(-fft.rfftn(tensor).real.ravel())
-        double = np.array(spectra)
-        self.spectra = {"float64": double, "float32": double.astype(np.float32)}
+            double = np.array([part.real.ravel() for part in parts])
+            single = double.astype(np.float32)
+        self.spectra = {8: double, 4: single}
+        """By the bytes of a number."""
 
     def field(self, M: np.ndarray) -> np.ndarray:
         """H = −N * M, in the precision of M. Going axis by axis skips the rows of padding."""
         *inner, last = self.padded
-        values = fft.rfft(M.reshape(3, *self.shape), last)
+        by_layer = M.reshape(-1, self.layers).T
+        values = fft.rfft(by_layer.reshape(-1, *self.shape), last)
         for axis in reversed(range(len(inner))):
             values = fft.fft(values, inner[axis], axis=axis + 1, overwrite_x=True)
-        values = np.ascontiguousarray(values)
-        _multiply(self.spectra["float32" if M.itemsize == 4 else "float64"], values.reshape(3, -1))
+        values = self._product(self.spectra[M.itemsize], np.ascontiguousarray(values))
         for axis in range(len(inner)):
             values = fft.ifft(values, axis=axis + 1, overwrite_x=True)
             values = values[(slice(None),) * (axis + 1) + (slice(self.shape[axis]),)]
-        return fft.irfft(values, last)[..., : self.shape[-1]].reshape(3, -1)
+        by_layer = fft.irfft(values, last)[..., : self.shape[-1]].reshape(self.layers, -1)
+        return by_layer.T.reshape(3, -1)
+
+    def _product(self, N: np.ndarray, M: np.ndarray) -> np.ndarray:
+        if self.layers == 1:
+            _multiply(N, M.reshape(3, -1))
+            return M
+        H = np.zeros_like(M)
+        for of_target, target in zip(N, H.reshape(self.layers, 3, -1), strict=True):
+            for of_pair, source in zip(of_target, M.reshape(self.layers, 3, -1), strict=True):
+                _add_layer(of_pair, source, target)
+        return H

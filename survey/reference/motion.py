@@ -6,7 +6,8 @@ import numpy as np
 
 from survey.case import Run
 from survey.reference import stencils
-from survey.reference.constants import ELEMENTARY_CHARGE, GAMMA, HBAR
+from survey.reference.constants import GAMMA
+from survey.reference.currents import Currents
 from survey.reference.grid import evaluate
 from survey.reference.magnet import Magnet
 
@@ -28,47 +29,30 @@ class Motion:
         self.magnet, self.run = magnet, run
         grid = magnet.grid
         self.alpha = grid.constant("alpha")
-        self.rate = GAMMA / (1 + self.alpha**2) * (grid.share > 0)
+        self.rate = GAMMA / (1 + self.alpha**2) * magnet.is_free
+        self.currents = Currents(magnet, run)
         self.steady = np.outer(run.B, np.ones(grid.count))
+        self.table = np.reshape(run.pulse.table if run.pulse else (), (-1, 2)).T.copy()
         if run.pulse:
             self.pulse = np.outer(run.pulse.B, grid.evaluate(run.pulse.profile))
-        if run.zhang_li:
-            # Central differences: of fourth order within a material, and one-sided at a boundary.
-            ahead = grid.faces
-            behind = np.array([grid.preceding(faces, axis) for axis, faces in enumerate(ahead)])
-            speed = (np.array(run.zhang_li.u) / grid.spacing / GAMMA)[: len(ahead), None]
-            weight = speed / np.where(ahead + behind > 0, ahead + behind, 1)
-            has_second_neighbours = np.array(
-                [
-                    grid.preceding(is_inner, axis) & grid.following(is_inner, axis)
-                    for axis, is_inner in enumerate(grid.is_inner)
-                ]
-            )
-            first = weight * (1 + has_second_neighbours / 3)
-            second = -weight * has_second_neighbours / 6
-            self.ahead = np.concatenate([ahead * first, second])
-            self.behind = np.concatenate([behind * first, second])
-        if current := run.slonczewski:
-            self.polarizer = np.array(current.direction) / np.linalg.norm(current.direction)
-            moment_per_area = magnet.Ms * grid.body.size[2]
-            self.strength = HBAR * current.J * current.P / (ELEMENTARY_CHARGE * moment_per_area)
 
     def applied_field(self, t: float) -> np.ndarray:
-        if self.run.pulse:
-            return self.steady + evaluate(self.run.pulse.course, t=t) * self.pulse
+        if pulse := self.run.pulse:
+            measured = np.interp(t, *self.table) if pulse.table else None
+            return self.steady + evaluate(pulse.course, t=t, pulse=measured) * self.pulse
         return self.steady
 
+    def magnet_at(self, t: float) -> Magnet:
+        if gate := self.run.modulation:
+            return self.magnet.with_anisotropy(gate.Ku + gate.change * evaluate(gate.course, t=t))
+        return self.magnet
+
     def velocity(self, m: np.ndarray, t: float) -> np.ndarray:
-        magnet, run = self.magnet, self.run
         # Single precision halves the cost of the FFT, and errs by 1e-7 of the stray field.
-        B = magnet.force(m, np.float32)
-        B *= magnet.per_moment
+        B = self.magnet_at(t).force(m, np.float32)
+        B *= self.magnet.per_moment
         B += self.applied_field(t)
-        if run.zhang_li:
-            strides = magnet.grid.link_strides
-            stencils.add_zhang_li(m, strides, self.ahead, self.behind, run.zhang_li.beta, B)
-        if run.slonczewski:
-            stencils.add_slonczewski(m, self.polarizer, self.strength, run.slonczewski.Lambda, B)
+        self.currents.add_field(m, t, B)
         stencils.landau_lifshitz(m, B, self.rate, self.alpha)
         return B
 
@@ -76,13 +60,18 @@ class Motion:
         """The time, m, and the largest angle between neighbours since the last sample."""
         interval = self.run.duration / self.run.samples
         field = self.magnet.stiffest_field() + np.linalg.norm(self.run.B)
+        if gate := self.run.modulation:
+            field += 2 * (abs(gate.Ku) + abs(gate.change)) / self.magnet.Ms.min()
         frequency = GAMMA * field / np.hypot(1, self.alpha.min())
         longest = min(STABLE_STEP / frequency, interval / _STEPS_PER_SAMPLE)
         t, proposal, k1 = 0.0, longest, self.velocity(m, 0.0)
         for end in interval * np.arange(1, self.run.samples + 1):
             angle, steps = 0.0, 0
+            kinks = [kink for kink in self.table[0] if t < kink < end]
             while t < end - 1e-9 * interval:
-                step = (end - t) / np.ceil((end - t) / proposal)
+                # A step across a kink of a table would be of second order.
+                stop = min([end, *(kink for kink in kinks if kink > t + 1e-9 * interval)])
+                step = (stop - t) / np.ceil((stop - t) / proposal)
                 k2 = self.velocity(_euler(m, step / 2, k1), t + step / 2)
                 k3 = self.velocity(_euler(m, step / 2, k2), t + step / 2)
                 k4 = self.velocity(_euler(m, step, k3), t + step)

@@ -42,6 +42,7 @@ class Row:
 
     stage: int
     m: list[float]
+    """⟨m⟩, followed by that of each layer."""
     energies: list[float]
     probe: list[float]
     largest_angle: float
@@ -66,26 +67,26 @@ def solve(case: Case, variant: Variant) -> Solution:
     began = time.process_time()
     cells = [n * variant.refinement for n in case.cells[: case.body.dimension]]
     grid = Grid(case.body, (*cells, 1)[:3])
-    magnet = Magnet(grid)
-    noise = variant.sign * _random_field(grid, variant.seed)
+    magnet = Magnet(grid, case.initial)
+    noise = variant.sign * _random_field(grid, variant.seed) * ~grid.is_fixed
 
-    def row(stage: int, m: np.ndarray, B: np.ndarray, angle: float) -> Row:
+    def row(stage: int, m: np.ndarray, B: np.ndarray, angle: float, now: Magnet = magnet) -> Row:
         probe = grid.interpolate(m, case.probe) if case.probe else np.zeros(3)
-        energies = magnet.energies(m, B.reshape(3, -1))
-        return Row(stage, grid.mean(m).tolist(), energies.tolist(), probe.tolist(), angle)
+        energies = now.energies(m, B.reshape(3, -1))
+        return Row(stage, grid.means(m).tolist(), energies.tolist(), probe.tolist(), angle)
 
     def share_of_change(m: np.ndarray, B: np.ndarray, change: np.ndarray) -> float:
         relaxed = Descent(magnet, B, variant.path).relax(m, noise)
-        return float((grid.mean(relaxed) - grid.mean(m)) @ change / (change @ change))
+        return float((grid.means(relaxed) - grid.means(m)) @ change / (change @ change))
 
-    m = stencils.normalized(np.array([grid.evaluate(formula) for formula in case.initial]))
+    m = grid.directions(case.initial)
     rows = [row(-1, m, np.zeros(3), magnet.largest_angle(m))]
     for number, stage in enumerate(case.stages):
         m = stencils.normalized(m + variant.disturbance * noise)
         if isinstance(stage, Run):
             motion = Motion(magnet, stage)
             for t, m, angle in motion.samples(m):  # noqa: B020
-                rows.append(row(number, m, motion.applied_field(t), angle))
+                rows.append(row(number, m, motion.applied_field(t), angle, motion.magnet_at(t)))
             continue
         sweep = fields(stage)
         for index, B in enumerate(sweep):
@@ -93,7 +94,7 @@ def solve(case: Case, variant: Variant) -> Solution:
             m = descent.relax(before, noise)
             rows.append(row(number, m, B, descent.largest_angle))
             rows[-1].converged = descent.converged
-            change = grid.mean(m) - grid.mean(before)
+            change = grid.means(m) - grid.means(before)
             if variant.locates_jumps and index > 0 and abs(change).max() > _SMALLEST_JUMP:
                 last = sweep[index - 1]
                 rows[-2].on_jump |= share_of_change(before, _nudged(last, B), change) > 0.5
@@ -108,7 +109,10 @@ def _nudged(B: np.ndarray, towards: np.ndarray) -> np.ndarray:
 
 
 def _random_field(grid: Grid, seed: int) -> np.ndarray:
-    """Smooth, the same on every grid, and of root mean square 1 in each component."""
+    """Smooth, the same on every grid, and of root mean square 1 in each component.
+
+    It jumps at a seam, and so overlaps every wave of a periodic body.
+    """
     random = np.random.default_rng(seed)
     wavevectors = random.normal(size=(_WAVES, 3)) * 2 * np.pi / grid.body.size
     phases = wavevectors @ grid.centres + random.uniform(0, 2 * np.pi, (_WAVES, 1))

@@ -80,9 +80,14 @@ def add_zhang_li(
 
 @compiled
 def add_slonczewski(
-    m: np.ndarray, p: np.ndarray, strength: np.ndarray, Lambda: float, B: np.ndarray
+    m: np.ndarray,
+    p: np.ndarray,
+    strength: np.ndarray,
+    Lambda: float,
+    field_like: float,
+    B: np.ndarray,
 ) -> None:
-    """Add the field strength Λ²/(Λ² + 1 + (Λ² − 1) m·p) m × p."""
+    """Add the field strength Λ²/(Λ² + 1 + (Λ² − 1) m·p) (m × p + field_like p)."""
     px, py, pz = p[0], p[1], p[2]
     for i in range(m.shape[1]):
         x, y, z = m[0, i], m[1, i], m[2, i]
@@ -91,6 +96,9 @@ def add_slonczewski(
         B[0, i] += size * (y * pz - z * py)
         B[1, i] += size * (z * px - x * pz)
         B[2, i] += size * (x * py - y * px)
+        if field_like:
+            for k in range(3):
+                B[k, i] += size * field_like * p[k]
 
 
 @compiled

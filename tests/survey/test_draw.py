@@ -15,7 +15,7 @@ import llgpipe
 from llgpipe.case.functions import problem_data
 from llgpipe.case.outline import outline_of
 from survey.case import Run
-from survey.draw import draw
+from survey.draw import draw, is_device
 from survey.reference.grid import Grid
 from survey.reference.solve import Variant, solve
 from survey.translation import to_mapping, to_yaml
@@ -24,7 +24,7 @@ from survey.turning import turned, turned_back
 
 @pytest.fixture(scope="module")
 def cases():
-    return [draw(1, number) for number in range(40)]
+    return [draw(1, number) for number in range(40) if not is_device(number)]
 
 
 @pytest.fixture(scope="module")
@@ -45,7 +45,7 @@ def test_a_case_depends_only_on_its_seed_and_number(cases):
     environment = os.environ | {"PYTHONHASHSEED": "123"}
     printed = subprocess.check_output(command, cwd=ROOT, env=environment, text=True)
     assert printed == to_yaml(cases[7])
-    assert len({*cases, draw(2, 7)}) == 41
+    assert len({*cases, draw(2, 7)}) == len(cases) + 1
 
 
 def test_the_cases_leave_the_numerics_to_llgpipe(cases):

@@ -5,7 +5,18 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from survey.case import Body, Case, Material, Relax, Run, Sweep, ZhangLi
+from survey.case import (
+    Body,
+    Case,
+    Layer,
+    Material,
+    Modulation,
+    Relax,
+    Run,
+    SpinOrbit,
+    Sweep,
+    ZhangLi,
+)
 from survey.expectation import expect
 from survey.extrapolation import extrapolate
 from survey.judge import judge
@@ -79,8 +90,16 @@ def test_outcomes(result, outcome, quantity):
     assert (found.outcome, found.worst.quantity) == (outcome, quantity)
 
 
-def test_a_current_may_raise_the_energy():
-    driven = replace(RUN, stages=(Run(4e-12, 4, zhang_li=ZhangLi((1, 0, 0), 0)),))
+@pytest.mark.parametrize(
+    "drive",
+    [
+        {"zhang_li": ZhangLi((1, 0, 0), 0)},
+        {"spin_orbit": SpinOrbit(1e11, 0.1, (0, 1, 0))},
+        {"modulation": Modulation(1e5, 1e4, "t/ps")},
+    ],
+)
+def test_a_drive_may_raise_the_energy(drive):
+    driven = replace(RUN, stages=(Run(4e-12, 4, **drive),))
     rising = trial(energy=np.linspace(-0.015, 0.015, 5) * ENERGY)
     assert verdict(rising, case=driven).outcome == "right"
 
@@ -143,3 +162,17 @@ def test_the_turned_case_must_agree():
     assert verdict(trial(), twin=trial(0, my=MX)).outcome == "right"
     wrong = verdict(trial(), twin=trial(0, my=MX + only(1, 0.01)))
     assert (wrong.outcome, wrong.worst.quantity) == ("silently wrong", "turned mx")
+
+
+def test_each_layer_is_judged_though_their_mean_stands_still():
+    layers = Layer("a", 1e-9, BODY.material), Layer("b", 1e-9, BODY.material, 1e-9, -1e-4)
+    case, solutions = replace(RUN, body=replace(BODY, layers=layers)), reference()
+    for one in solutions.grids + solutions.twins:
+        for row, x in zip(one.rows, MX, strict=True):
+            row.m = [0, 0, 0, x, 0, 0, -x, 0, 0]
+    still = dict.fromkeys(case.body.mean_columns, 0)
+    right, twin = still | {"mx_a": MX, "mx_b": -MX}, still | {"my_a": MX, "my_b": -MX}
+    close = trial(**right | {"mx": only(1, 0.003)})
+    assert verdict(close, solutions, case, trial(**twin)).outcome == "right"
+    wrong = verdict(trial(**right | {"mz_b": only(2, 0.005)}), solutions, case)
+    assert (wrong.outcome, wrong.worst.quantity) == ("silently wrong", "mz_b")

@@ -57,10 +57,10 @@ def test_small_cases_are_right(tmp_path, monkeypatch):
     assert status == 0
 
 
-def test_a_drawn_case_is_right(monkeypatch):
+def test_a_drawn_case_is_right(tmp_path, monkeypatch):
     # Its reference keeps the coarsest grids that the draw allows.
-    monkeypatch.setattr("survey.draw._FINER_SPACINGS", ())
-    assert examine.examine(seed=1, number=14).outcome == "right"
+    monkeypatch.setattr("survey.cost._FINER_SPACINGS", ())
+    assert examine.examine(seed=1, number=14, folder=tmp_path).outcome == "right"
 
 
 def test_a_solver_with_a_slip_is_silently_wrong(tmp_path, monkeypatch, capsys):
@@ -107,6 +107,14 @@ def test_a_reference_is_computed_once(monkeypatch):
 
 
 def test_modes_are_judged_against_finite_differences(monkeypatch):
+    # Both judgements are of the same run.
+    run, runs = llgpipe.run, []
+
+    def run_once(*arguments, **keywords):
+        runs[:] = runs or [run(*arguments, **keywords)]
+        return runs[0]
+
+    monkeypatch.setattr(llgpipe, "run", run_once)
     assert judge_modes(SWEEP, count=2).outcome == "right"
     monkeypatch.setattr("survey.resonance.GAMMA", 1.03 * GAMMA)
     assert judge_modes(SWEEP, count=2).outcome == "silently wrong"

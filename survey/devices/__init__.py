@@ -1,0 +1,1 @@
+"""The draw of devices: lattices, stacks, fixed regions, and the drives that go with them."""
