@@ -26,6 +26,7 @@ BENCHMARKS = {
     "factorization": speed.factorization,
     "stray": stray.cost,
     "stray-routes": stray.routes,
+    "layers": stray.layers,
     "remeshing": adaptivity.remeshing,
     "loops": adaptivity.loops,
 }

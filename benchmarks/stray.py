@@ -96,6 +96,28 @@ def cost() -> Rows:
     yield _row("A skyrmion in films of 2 µm and 200 nm, relaxed and driven", (a, b), "s", runs)
 
 
+def layers() -> Rows:
+    """The start of µMAG 5, with its 10 nm divided into ever more layers."""
+    drive = {"run": {"duration": 1e-10, "zhang_li": {"u": [-72.17, 0, 0], "beta": 0.05}}}
+    first = 0.0
+    for count in (1, 2, 4, 10):
+        case = _magnet((100, 100), None, initial=["-y", "x", 10 * NM], stages=["relax", drive])
+        case["problem"]["domain"]["layers"] = [{"thickness": 10 * NM / count}] * count
+        run = timed(case)
+        seconds = run["cpu"].sum()
+        first = first or seconds
+        yield {
+            "Layers": str(count),
+            "Mean DOFs": f"{run['dofs'].mean():,.0f}",
+            "Steps": str(len(run) - 2),
+            "CPU, s": f"{seconds:.3g}",
+            "Over one layer": f"{seconds / first:.1f}×",
+            "As a power of the layers": f"{np.log(seconds / first) / np.log(count):.2f}"
+            if count > 1
+            else "",
+        }
+
+
 def _seconds(work: Callable[[], Any]) -> float:
     times = []
     for _ in range(3):

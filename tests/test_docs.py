@@ -24,7 +24,10 @@ def blocks(name):
 
 @pytest.mark.parametrize(
     "name",
-    ["docs/configuration.md", "docs/magnets.md", "docs/modes.md", "docs/barriers.md", "README.md"],
+    [
+        "README.md",
+        *map("docs/{}.md".format, "configuration magnets modes barriers periodic stacks".split()),
+    ],
 )
 def test_the_cases_of_the_manual_are_valid(name):
     cases = [yaml.safe_load(code) for language, code in blocks(name) if language == "yaml"]

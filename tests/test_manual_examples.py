@@ -122,6 +122,18 @@ def test_a_uniform_drive_finds_only_the_uniform_mode_without_the_stray_field(run
     assert runs[0].modes.weight_y.tolist() == pytest.approx([1, 0, 0, 0], abs=1e-3)
 
 
+def test_the_waves_along_m_begin_below_the_uniform_mode(runs):
+    assert drawn(example("dispersion"), {'"count": 19': '"count": 2', "1 µm": "500 nm"})
+    assert np.abs(runs[0].modes.kx.to_numpy()) == pytest.approx(2 * np.pi / 500e-9)
+
+
+def test_the_thin_film_of_the_antiferromagnet_flips(runs):
+    smaller = {'"count": 21': '"count": 2', '"loop": True': '"loop": False', "15 nm": "4 nm"}
+    smaller |= {'"1 T"': '"3 T"', '    "initial"': '    "stray_field": False,\n    "initial"'}
+    assert drawn(example("antiferromagnet"), smaller)
+    assert runs[0].history.mz_thin.iloc[1:].tolist() == pytest.approx([-1, 1], abs=1e-3)
+
+
 def test_the_saddle_of_the_memory_cell_lies_before_the_middle(runs):
     assert drawn(
         example("saddle"),

@@ -79,6 +79,18 @@ def test_the_linearization_is_the_derivative_of_the_force_and_of_ngsolves_form(d
     assert np.vdot(u, ours) == pytest.approx(-second_derivative_by_ngsolve(field, m, u), rel=1e-8)
 
 
+@pytest.mark.parametrize("name", ["slonczewski", "spin_orbit"])
+def test_the_linearization_of_a_torque_is_the_derivative_of_its_force(name):
+    case = {"problem": magnet(run={name: TORQUES[name]}), "space": {"cells": 2, "degree": 2}}
+    simulation = Simulation(llgpipe.load_case(case))
+    next(iter(simulation))
+    field, m = simulation.discretization.field, simulation.memory.past.m[-1]
+    u = np.random.default_rng(0).normal(size=m.shape)
+    ours = quadrature.multiply(field.space, Linearization(field, m).local(), u)
+    differences = (field.term_load(m + 1e-4 * u, 0) - field.term_load(m - 1e-4 * u, 0)) / 2e-4
+    assert np.abs(ours - differences).max() < 1e-6 * np.abs(ours).max()
+
+
 def second_derivative_by_ngsolve(field, m, u):
     """That of the terms' energy along u."""
     space, d = field.space, field.space.mesh.dimension

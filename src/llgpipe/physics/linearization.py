@@ -1,4 +1,4 @@
-"""F′u: how the force of the energy's terms changes as a state m moves along u."""
+"""F′u: how the force of the terms changes as a state m moves along u."""
 
 import functools
 
@@ -13,13 +13,16 @@ Array = np.ndarray
 
 
 class Linearization:
-    """Without exchange and the stray field, which are linear as they are, and without torques."""
+    """Without exchange and the stray field, which are linear as they are.
+
+    Of the torques it holds those without derivatives. Only steps have any.
+    """
 
     def __init__(self, field: EffectiveField, m: Array, t: float = 0) -> None:
         self.field, self.space, self.m = field, field.space, m
-        terms = [(term, c) for term, c in field.terms(t) if term.column]
+        terms = field.terms(t)
         self._local = [(term, c) for term, c in terms if not term.uses_gradient]
-        self._chiral = [(term, c) for term, c in terms if term.uses_gradient]
+        self._chiral = [(term, c) for term, c in terms if term.uses_gradient and term.column]
 
     def local(self) -> Array:
         """That of the terms without derivatives: a 3 × 3 matrix at each quadrature point."""

@@ -10,7 +10,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from llgpipe.stray import splines
+from llgpipe.stray import splines, tiles
+from llgpipe.stray.ladder import PER_LEVEL
 from llgpipe.stray.tiles import CELLS, Tree
 
 Array = np.ndarray
@@ -44,35 +45,40 @@ class TileSums:
         positions = tree.position[:, ::2] if self._is_film else tree.position
         is_used = tree.boxes[:, 1, 0] > tree.boxes[:, 0, 0]
         for level in range(1, tree.level.max() + 1) if any(root_periods) else ():
-            tiles, periods = (
+            used, periods = (
                 np.flatnonzero(is_used & (tree.level == level)),
                 np.ldexp(root_periods, level),
             )
             reach = max(gaussian.reach for gaussian in on_others)
-            for target, source, parts in _pairs(positions[tiles], periods, reach):
-                offsets = (positions[tiles[target]] - positions[tiles[source]]).tolist()
+            for target, source, parts in _pairs(positions[used], periods, reach):
+                offsets = (positions[used[target]] - positions[used[source]]).tolist()
                 axes = list(zip(periods.tolist(), offsets, parts, strict=True))
                 for g, gaussian in enumerate(on_others):
                     matrices = [_between(gaussian, *axis) for axis in axes]
-                    terms.append((tiles[target], tiles[source], g, matrices))
-        terms.sort(key=lambda term: term[0])
-        targets, self._sources, self.gaussians, factors = map(np.array, zip(*terms, strict=True))
-        self.levels = tree.level[targets]
+                    terms.append((used[target], used[source], g, matrices))
+        self._targets, self._sources, self.gaussians, factors = map(
+            np.array, zip(*terms, strict=True)
+        )
+        self.levels = tree.level[self._targets]
         """With `gaussians`, what gives each term its weight."""
-        self._matrices = factors.swapaxes(0, 1).copy()
-        self._targets, self._starts = np.unique(targets, return_index=True)
+        self._matrices = np.array(factors)
+        self._matrices[:, -1] = factors[:, -1].mT
+        self._tile_count = len(tree.level)
 
-    def terms(self, charges: Array) -> Array:
-        """Without their weights. Tiles have the shape that `tiles` gives them, with any kinds."""
-        values = charges[self._sources]
-        count, side = values.shape[:2]
-        first, last = self._matrices[0], self._matrices[-1]
-        rows = (first @ values.reshape(count, side, -1)).reshape(count, -1, side)
-        values = (rows @ last.mT).reshape(values.shape)
-        return values if self._is_film else self._matrices[1][:, None] @ values
+    def add(self, charges: Array, weights: Array, potentials: Array) -> None:
+        """With one weight for each term."""
+        self._add(charges, self._sources, weights, potentials)
 
-    def add(self, terms: Array, potentials: Array) -> None:
-        potentials[self._targets] += np.add.reduceat(terms, self._starts)
+    def add_mixed(self, mixed: Array, potentials: Array) -> None:
+        """For charges that hold their weights: all tiles for each Gaussian, or the root alone."""
+        of_all_tiles = np.minimum(self.gaussians, PER_LEVEL)
+        sources = of_all_tiles * self._tile_count + self._sources + self.gaussians - of_all_tiles
+        self._add(mixed, sources, np.ones(len(sources)), potentials)
+
+    def _add(self, charges: Array, sources: Array, weights: Array, potentials: Array) -> None:
+        tiles.add_products(
+            self._targets, sources, self._matrices, weights, charges, potentials, self._is_film
+        )
 
 
 def _pairs(positions: Array, periods: Array, reach: int) -> list[tuple[int, int, list[int]]]:
@@ -84,8 +90,8 @@ def _pairs(positions: Array, periods: Array, reach: int) -> list[tuple[int, int,
     near = CELLS + reach
     starts = CELLS * positions
     is_at_seam = (periods > 0) & ((starts < near) | (starts > periods - near))
-    tiles = np.flatnonzero(is_at_seam.any(axis=1))
-    distances = np.abs(starts[tiles, None] - starts[tiles])
+    chosen = np.flatnonzero(is_at_seam.any(axis=1))
+    distances = np.abs(starts[chosen, None] - starts[chosen])
     is_direct = distances <= CELLS
     with np.errstate(all="ignore"):
         images = np.maximum(np.rint(distances / periods), 1)
@@ -96,7 +102,7 @@ def _pairs(positions: Array, periods: Array, reach: int) -> list[tuple[int, int,
         is_pair &= (is_direct | has_image)[..., axis + 1 :].all(axis=2)
         for i, j in zip(*np.nonzero(is_pair), strict=True):
             later = [_BOTH if has else _DIRECT for has in has_image[i, j, axis + 1 :]]
-            found.append((tiles[i], tiles[j], [*[_DIRECT] * axis, _IMAGES, *later]))
+            found.append((chosen[i], chosen[j], [*[_DIRECT] * axis, _IMAGES, *later]))
     return found
 
 

@@ -37,7 +37,7 @@ def depths(
     # The nonlocal part of a film's field shrinks with its thickness.
     thinness = np.clip(math.sqrt(length / 2 / thickness), 1, 2) if thickness else 1
     least = _PER_LENGTH * fineness * length * thinness
-    in_cells = _cell_widths(space, space.volumes, fineness, least)
+    in_cells = _cell_widths(charges, space.volumes, fineness, least)
     sums = np.bincount(cells.ravel(), np.repeat(np.log(in_cells), cells.shape[1]), count)
     widths = np.exp(sums / np.maximum(np.bincount(cells.ravel(), minlength=count), 1))
     limits = _facet_widths(charges, in_cells, thickness, fineness, least)
@@ -48,7 +48,7 @@ def depths(
         # Grids in step with the macro mesh stay where they are when the mesh changes.
         first = space.forest.path == 0
         volume = np.median(np.ldexp(space.volumes[first], space.forest.level[first]))
-        unit = _cell_widths(space, volume, fineness, least)
+        unit = _cell_widths(charges, volume, fineness, least)
     # Bisection gives half levels too, which go to the finer side.
     levels = np.floor(np.log2(unit / np.minimum(widths, limits)) + 0.59).astype(np.int64)
     if thickness is not None:
@@ -56,13 +56,24 @@ def depths(
     return float(unit), _graded(space.mesh, levels, unit / (_PER_FADE * fineness))
 
 
-def _cell_widths(space: Space, volumes: np.ndarray, fineness: float, least: float) -> np.ndarray:
-    root = 1 / space.mesh.dimension
-    body = (space.volumes.sum() * space.element.weights.sum()) ** root
-    spacings = volumes**root / space.element.degree
+def _cell_widths(
+    charges: Charges, volumes: np.ndarray, fineness: float, least: float
+) -> np.ndarray:
+    space = charges.space
+    spacings = volumes ** (1 / space.mesh.dimension) / space.element.degree
     fineness *= _IN_FILMS if space.mesh.dimension == 2 else 1
-    most = fineness * _PER_BODY[space.mesh.dimension] * body
+    most = fineness * _PER_BODY[space.mesh.dimension] * _body_size(charges)
     return np.minimum(np.maximum(fineness * _PER_SPACING * spacings, least), most)
+
+
+def _body_size(charges: Charges) -> float:
+    """The length that sets the demagnetizing factors. A short period does not shorten it."""
+    space, periods = charges.space, periods_of(charges.space.mesh.periodicity)
+    if not len(charges.cells):
+        return math.inf
+    d, section = space.mesh.dimension, space.volume / math.prod(periods.values())
+    across = section ** (1 / (d - len(periods))) if 0 < len(periods) < d else 0
+    return max(space.volume ** (1 / d), across)
 
 
 def _facet_widths(

@@ -78,6 +78,7 @@ class Summation:
             periods[axis] = period * self._width / width
         self._set_kernels(width, thickness, accuracy, periods)
         self._tile_sums = self._other_sums(periods) if periodicity or is_stack else None
+        self._stack_grids: Array | None = None
 
     def _place(
         self,
@@ -171,8 +172,7 @@ class Summation:
             return self._collect(potentials, charges.shape)
         potentials[:] = 0
         self._convolve(own, slice(ladder.PER_LEVEL), self._below_root(self._weights), potentials)
-        weights = self._weights[sums.levels, sums.gaussians]
-        sums.add(weights[:, None, None, None] * sums.terms(own), potentials)
+        sums.add(own, self._weights[sums.levels, sums.gaussians], potentials)
         return self._collect(potentials, charges.shape)
 
     def mixing(self, charges: Array, weights: Array) -> Array:
@@ -183,17 +183,23 @@ class Summation:
         sums, potential = self._tile_sums, self._grids[2]
         assert sums
         triples = [slice(kind, kind + 3) for kind in range(0, charges.shape[1], 3)]
-        tiles_count, side = potential.shape[:2]
-        own, potentials = np.zeros((2, tiles_count, side, charges.shape[1], side))
+        (count, side), per_level = potential.shape[:2], ladder.PER_LEVEL
+        if self._stack_grids is None:
+            shape = (2 + per_level) * count + weights.shape[1], side, charges.shape[1], side
+            self._stack_grids = np.empty(shape)
+        own, potentials, mixed = np.split(self._stack_grids, [count, 2 * count])
+        potentials[:] = 0
         for kinds in triples:
             own[:, :, kinds] = self._spread(np.ascontiguousarray(charges[:, kinds]))
         ones = self._below_root(np.ones((len(weights), 1)))
-        for g in range(ladder.PER_LEVEL):
-            mixed = weights[self._tree.level, g, None] @ own
+        for g in range(per_level):
+            part = mixed[g * count : (g + 1) * count]
+            np.matmul(weights[self._tree.level, g, None], own, out=part)
             for kinds in triples:
-                self._convolve(mixed[:, :, kinds].copy(), slice(g, g + 1), ones, potential)
+                self._convolve(part[:, :, kinds].copy(), slice(g, g + 1), ones, potential)
                 potentials[:, :, kinds] += potential
-        sums.add(weights[sums.levels, sums.gaussians, None] @ sums.terms(own), potentials)
+        mixed[per_level * count : -per_level] = weights[0, per_level:, None] @ own[0]
+        sums.add_mixed(mixed, potentials)
         shape = charges[:, :3].shape
         parts = [self._collect(potentials[:, :, kinds].copy(), shape) for kinds in triples]
         return np.concatenate(parts, axis=1)

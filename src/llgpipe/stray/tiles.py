@@ -125,6 +125,20 @@ def transfer(tree: Tree, matrices: Array, values: Array, up: bool, film: bool) -
 
 
 @kernel
+def add_products(
+    targets: Array, sources: Array, matrices: Array, weights: Array, charges: Array, out: Array,
+    film: bool,
+) -> None:  # fmt: skip
+    """For each term, apply its `matrices` along the axes of a source, and add that to a target."""
+    for term in range(len(targets)):
+        x, y, z = matrices[term, 0], matrices[term, 1], matrices[term, -1]
+        values = _product(x, y, z, charges[sources[term]], film).reshape(-1)
+        sums = out[targets[term]].reshape(-1)
+        for i in range(len(sums)):
+            sums[i] += weights[term] * values[i]
+
+
+@kernel
 def _along_rows(
     stencil: Array, reach: int, shift: int, source: Array, blocks: int, old: int, new: int,
     length: int, out: Array,

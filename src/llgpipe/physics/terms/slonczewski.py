@@ -24,6 +24,15 @@ class Slonczewski(Term):
         strength = c[0] / (c[1] + 1 + (c[1] - 1) * dot(m, c[3:]))
         return spin_torque(strength, c[2], m, c[3:]), None
 
+    @classmethod
+    def linearization(
+        cls, c: Vector, m: Vector, g: Sequence[Vector], u: Vector, h: Sequence[Vector]
+    ) -> Force:
+        divisor = c[1] + 1 + (c[1] - 1) * dot(m, c[3:])
+        by_turn = spin_torque(c[0] / divisor, 0, u, c[3:])
+        by_angle = spin_torque(c[0] * (1 - c[1]) * dot(u, c[3:]) / divisor**2, c[2], m, c[3:])
+        return [a + b for a, b in zip(by_turn, by_angle, strict=True)], None
+
     @staticmethod
     def drive(c: Vector, length: float) -> Vector:
         return [c[0] / 2 * share * p for p in c[3:] for share in (1, c[2])]

@@ -22,6 +22,12 @@ class SpinOrbit(Term):
     def force(c: Vector, m: Vector, g: Sequence[Vector]) -> Force:
         return spin_torque(c[0], c[1], m, c[2:]), None
 
+    @classmethod
+    def linearization(
+        cls, c: Vector, m: Vector, g: Sequence[Vector], u: Vector, h: Sequence[Vector]
+    ) -> Force:
+        return spin_torque(c[0], 0, u, c[2:]), None
+
     @staticmethod
     def drive(c: Vector, length: float) -> Vector:
         return [c[0] * share * p for p in c[2:] for share in (1, c[1])]

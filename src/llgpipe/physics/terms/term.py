@@ -45,7 +45,7 @@ class Term:
     ) -> Force:
         """The change of `force` as m moves along u, whose gradient is h.
 
-        This holds for a force that is linear in m. Any other energy must give its own.
+        This holds for a force that is linear in m. Any other term must give its own.
         """
         return cls.force(c, u, h)
 
