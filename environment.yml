@@ -13,6 +13,7 @@ dependencies:
       - matplot2tikz==0.5.4
       - matplotlib==3.11.2
       - meshio==5.3.5
+      - netgen-mesher==6.2.2608
       - ngsolve==6.2.2608
       - numba==0.68.1
       - numpy==2.4.6

@@ -155,7 +155,7 @@ studies:
         domain:
           box: [[-50 nm, 50 nm], [-50 nm, 50 nm]]
           layers: [&quarter {thickness: 2.5 nm}, *quarter, *quarter, *quarter]
-    figures: [{x: t, y: [mx, my, mz]}]
+    figures: []
     expect:
       mean:
         of: [mx, my, mz]
@@ -509,29 +509,30 @@ studies:
         rtol: 0.01
         source: A κ tanh(κ d) = |J|, with κ² = Ms B/2A
 
-  # A spin with B_K = 1 T in a field h B_K. Over 1 µs, B_DL rises to 0.6 B_K.
+  # A spin with B_K = 1 T in a field h B_K. Over 100 ns, B_DL rises to 0.6 B_K. The spin lags
+  # behind its static threshold by half a percent, which falls like the ramp's time to the −2/3.
   spin_orbit:
     case:
       problem:
-        parameters: {h: 0, B_DL: 0.6 T*t/(1 us)}
+        parameters: {h: 0, B_DL: 0.6 T*t/(100 ns)}
         domain: {box: [[0, 4 nm], [0, 4 nm]], thickness: 1 nm}
         material: {Ms: 1 MA/m, A: 15 pJ/m, Ku: 500 kJ/m³, alpha: 0.5}
         stray_field: false
         initial: [h, 0, sqrt(1 - h^2)]
         stages:
           - run:
-              duration: 0.9 us
+              duration: 90 ns
               B: [h*1 T, 0, 0]
               spin_orbit:
                 {J: B_DL*2*q_e*(1 MA/m)*(1 nm)/hbar, theta_SH: 1, polarization: [0, -1, 0]}
     sweep:
       problem.parameters.h: [0, 0.1, 0.2]
-    figures: [{x: t, y: mz}]
+    figures: []
     expect:
       threshold:
         of: t
         when: {mz: 0.4}
-        scale: 6e5
+        scale: 6e6
         value: [0.5, 0.430585, 0.363960]
-        rtol: 0.003
+        rtol: 0.01
         source: Lee et al. (2013)

@@ -1,7 +1,9 @@
 """The manual against the product."""
 
 import re
+import sys
 import tomllib
+from importlib.metadata import packages_distributions
 
 import pandas as pd
 import pytest
@@ -78,6 +80,16 @@ def test_the_conda_environment_matches_the_pins():
     pins = yaml.safe_load(page("environment.yml"))["dependencies"][-1]["pip"]
     assert [pin.split("==")[0] for pin in pins] == [name.split(">=")[0] for name in declared]
     assert set(pins) <= set(page("constraints.txt").split())
+
+
+def test_every_imported_package_is_declared():
+    declared = tomllib.loads(page("pyproject.toml"))["project"]["dependencies"]
+    names = {name.split(">=")[0].lower() for name in declared}
+    sources = "".join(file.read_text("utf-8") for file in (ROOT / "src").rglob("*.py"))
+    imported = set(re.findall(r"^ *(?:import|from) (\w+)[\w.]*(?:$| import | as )", sources, re.M))
+    owners = packages_distributions()
+    for module in imported - sys.stdlib_module_names - {"llgpipe"}:
+        assert names & {owner.lower() for owner in owners[module]}, module
 
 
 def test_the_citation_has_the_version_of_the_package():

@@ -106,6 +106,16 @@ def test_a_bad_table_is_refused(tmp_path, text, cause):
         llgpipe.load_case({"problem": problem})
 
 
+def test_a_noisy_table():
+    times = np.linspace(0, END, 81)
+    fields = 0.05 * np.sin(times / 3e-11) + 0.02 * np.random.default_rng(0).normal(size=81)
+    table = {"t": times, "values": fields, "unit": "T"}
+    state = last_state(spin(B=[0, "noise", 0]) | {"tables": {"noise": table}})
+    expected = by_scipy(lambda t, m: [0, np.interp(t, times, fields), 0], times)
+    assert mean(state) == pytest.approx(expected, abs=0.005)
+    assert not state.warnings
+
+
 def test_times_without_their_unit_get_a_warning():
     problem = spin(B=[0, "pulse", 0]) | {"tables": {"pulse": {"t": [0, 5], "values": [0, 0.1]}}}
     assert "its times are in seconds" in next(llgpipe.simulate({"problem": problem})).warnings[0]

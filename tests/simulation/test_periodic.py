@@ -2,7 +2,15 @@
 
 import numpy as np
 import pytest
-from helpers import history, last_state, magnet, mean, random_forests, resumed_at_each_pause
+from helpers import (
+    history,
+    last_state,
+    magnet,
+    mean,
+    random_forests,
+    resumed_at_each_pause,
+    spin_path,
+)
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
@@ -147,6 +155,28 @@ def test_both_solvers_agree(sides):
         for name in ("iterative", "direct")
     )
     assert np.abs(fast - plain).max() < 1e-4 * np.abs(plain[-1] - plain[0]).max()
+
+
+def test_an_endless_film_precesses_as_one_spin():
+    stage = {"run": {"duration": 1e-10, "B": [0, 0.05, 0]}}
+    problem = periodic("xy", [900, 700], PY | {"D_interface": 1e-3}, [1, 0, 0], stage)
+    state = last_state(problem | {"stray_field": True})
+    path = spin_path(
+        [1, 0, 0], 0.1, lambda t, m: 2.211e5 * np.array([0, 0.05 / MU0, -8e5 * m[2]]), [0, 1e-10]
+    )
+    assert mean(state) == pytest.approx(path[-1], abs=0.005)
+    assert np.ptp(state.solution().m, axis=0).max() < 1e-12
+
+
+def test_a_body_with_holes_has_a_seam_too():
+    problem = periodic("xy", [20, 20, 4], PY, [1, 0, 0], "relax", stray_field=True)
+
+    def energy(where):
+        problem["domain"]["where"] = where
+        return next(llgpipe.simulate({"problem": problem})).record.energy
+
+    whole = energy("abs(x) > 4 nm or abs(y) > 3 nm")
+    assert energy("abs(x) < 6 nm or abs(y) > 3 nm") == pytest.approx(whole, rel=0.01, abs=0)
 
 
 def test_a_start_that_jumps_at_the_seam_gets_a_warning():

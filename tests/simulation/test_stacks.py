@@ -1,8 +1,17 @@
 """Stacks of films, and regions in which m is fixed."""
 
 import numpy as np
+import pandas as pd
 import pytest
-from helpers import history, last_state, magnet, mean, resumed_at_each_pause
+from helpers import (
+    history,
+    last_state,
+    magnet,
+    mean,
+    resumed_at_each_pause,
+    run_without_snakemake,
+    write_yaml,
+)
 from scipy.optimize import brentq
 
 import llgpipe
@@ -149,6 +158,25 @@ def test_a_stack_starts_from_its_own_files(stored, source, tmp_path):
     assert (first.mx_1, first.my_2, first.mx_3) == pytest.approx(
         (row.mx_1, row.my_2, row.mx_3), abs=2e-3
     )
+
+
+def test_a_study_sweeps_the_coupling_of_a_periodic_stack_with_error_bars(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    problem = stack([8, 6], pair(), PY, [1, 0, "2.5 - z/nm"], {"relax": {"B": [0.1, 0, 0]}})
+    problem["domain"]["periodic"] = "x"
+    case = {"problem": problem, "verify": True, "output": {"snapshots": [0]}}
+    study = {
+        "case": case,
+        "sweep": {"problem.domain.layers.1.J_rkky": ["-0.2 mJ/m²", "-0.4 mJ/m²"]},
+    }
+    content = {"studies": {"pair": study}}
+    jobs = run_without_snakemake(write_yaml(tmp_path / "pair.yaml", content))
+    jobs.gather_table("pair")
+    jobs.draw_figure("pair-snapshots")
+    table = pd.read_csv(jobs.folder / "tables" / "pair.csv")
+    expected = 0.1 * 8e5 * 2e-9 / (-2 * table["problem.domain.layers.1.J_rkky"])
+    assert (np.abs(table.mx_final - expected) < table.mx_final_error).all()
+    assert (table.mx_final_error < 0.005).all()
 
 
 def test_a_named_texture_follows_the_coupling():

@@ -46,7 +46,7 @@ def test_a_run_folder_holds_the_history_and_its_summary(tmp_path):
         "t,tau,order,dofs,energy,max_gradient,mx,my,mz,normalization_error,estimator,error"
     )
     summary = json.loads((tmp_path / "summary.json").read_text())
-    assert (summary["format_version"], summary["steps"]) == (4, len(expected) - 1)
+    assert (summary["format_version"], summary["steps"]) == (5, len(expected) - 1)
     assert summary["total_dofs"] == expected.dofs[1:].sum()
     assert summary["error_max"] == expected.error.max()
     assert summary["error_final"] == expected.error.iloc[-1]
@@ -135,8 +135,8 @@ def test_a_checkpoint_of_another_case_or_format_is_named(tmp_path):
     shutil.copy(tmp_path / "other/checkpoint.npz", file)
     with pytest.raises(llgpipe.InputError, match="belongs to another case"):
         llgpipe.run(CASE, tmp_path / "mine")
-    np.savez(file, **arrays | {"format_version": 5})
-    with pytest.raises(llgpipe.InputError, match="format version 5"):
+    np.savez(file, **arrays | {"format_version": 6})
+    with pytest.raises(llgpipe.InputError, match="format version 6"):
         llgpipe.run(CASE, tmp_path / "mine")
 
 

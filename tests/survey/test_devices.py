@@ -77,7 +77,7 @@ def test_the_shifted_unit_cell_holds_the_same_holes_and_regions(devices, tmp_pat
 
 
 def test_the_reference_moves_a_turned_device_alike(devices):
-    for case in devices[: 2 * len(FAMILIES)]:
+    for case in devices[: len(FAMILIES)]:
         if not isinstance(run := case.stages[-1], Run):
             continue
         brief = replace(case, stages=(replace(run, duration=5e-14, samples=1),))

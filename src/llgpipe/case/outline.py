@@ -21,6 +21,7 @@ from llgpipe.formulas.switches import levels
 from llgpipe.mesh.carving import carve, mean_width
 from llgpipe.mesh.location import locate
 from llgpipe.mesh.mesh import Mesh, box_mesh, extruded
+from llgpipe.mesh.seam import in_matching_order, made_periodic
 
 # For the checks of the input, which need no more than the places of the parts.
 _ROUGHLY = 0.01
@@ -65,6 +66,8 @@ class Outline:
         if mesh.dimension == 3 and is_prism:
             # Layers of the cut base have far fewer cells than a body that is cut, and no slivers.
             base, error = self.cut_from(_base_of(mesh), accuracy)
+            if periodicity := self.domain.periodicity:
+                base = in_matching_order(made_periodic(base, periodicity), periodicity)
             return extruded(base, _layers(base, np.unique(mesh.points[:, 2]))), error
         functions = [_function(level, self.domain) for level in self.levels]
         sides = [sympy.Piecewise((1, level > 0), (0, True)) for level in self.levels]

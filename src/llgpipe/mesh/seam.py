@@ -17,13 +17,25 @@ _ONE_CROSSING = 0.05
 
 def made_periodic(mesh: Mesh, periodicity: Periodicity) -> Mesh:
     """A film gets the vertices that either side of the seam lacks. A body must have them."""
-    if mesh.is_simplicial:
-        for axis, side in itertools.product(periodicity.axes, (0, 1)):
-            if mesh.dimension == 2:
-                mesh = _with_vertices_of(mesh, periodicity, axis, side)
-            else:
-                _require_same_facets(mesh, periodicity, axis, side)
-    return replace(mesh, periodicity=periodicity)
+    sides = list(itertools.product(periodicity.axes, (0, 1))) if mesh.is_simplicial else []
+    if mesh.dimension == 2:
+        for axis, side in sides:
+            mesh = _with_vertices_of(mesh, periodicity, axis, side)
+        return replace(mesh, periodicity=periodicity)
+    for choice in (mesh, in_matching_order(mesh, periodicity)):
+        if all(_has_same_facets(choice, periodicity, axis, side) for axis, side in sides):
+            return replace(choice, periodicity=periodicity)
+    raise InputError(
+        "the regions or the shape of this body give its two periodic sides different meshes; "
+        "give it as a film or a stack of layers, or keep them away from those sides",
+        "problem.domain.periodic",
+    )
+
+
+def in_matching_order(mesh: Mesh, periodicity: Periodicity) -> Mesh:
+    """With vertices that ascend alike on both sides. That decides how a body's facets are cut."""
+    order = np.argsort(periodicity.identified(mesh.points.T), kind="stable")
+    return Mesh(mesh.points[order], np.sort(np.argsort(order)[mesh.cells], axis=1))
 
 
 def hanging_cells(mesh: Mesh) -> Array:
@@ -81,13 +93,10 @@ def _shortest(mesh: Mesh, *vertices: int) -> float:
     return float(Mesh(mesh.points, mesh.cells[around]).diameters().min())
 
 
-def _require_same_facets(mesh: Mesh, periodicity: Periodicity, axis: int, side: int) -> None:
-    """Their vertices must come in the same order too, which decides how they are bisected."""
+def _has_same_facets(mesh: Mesh, periodicity: Periodicity, axis: int, side: int) -> bool:
+    """Each with its vertices in the same order. Vacuum on the other side suits any."""
     ours, theirs = (_on_side(mesh, periodicity, axis, s, 3)[1] for s in (side, 1 - side))
     images = periodicity.opposite(mesh.points[ours.ravel()].T, mesh.points.T, axis, side)
-    if len(theirs) and {*map(tuple, images.reshape(-1, 3))} != {*map(tuple, theirs)}:
-        raise InputError(
-            "the regions or the shape of this body give its two periodic sides different meshes; "
-            "give it as a film or a stack of layers, or keep them away from those sides",
-            "problem.domain.periodic",
-        )
+    if not (len(ours) and len(theirs)):
+        return True
+    return {*map(tuple, images.reshape(-1, 3))} == {*map(tuple, theirs)}

@@ -10,10 +10,12 @@ import sympy
 from sympy.core.relational import Relational
 
 from llgpipe.errors import InputError, format_point
+from llgpipe.fem.space import Space
 from llgpipe.formulas.evaluation import Evaluator
 from llgpipe.formulas.features import Searchable
 from llgpipe.formulas.parser import T, X, Y, Z
 from llgpipe.formulas.units import MU0
+from llgpipe.mesh.periodicity import periods_of
 from llgpipe.physics.coefficients import Partition, Sampler, Values
 from llgpipe.physics.equation import Equation
 
@@ -39,6 +41,8 @@ class Model:
     response: float
     """The largest rate per unit of the field."""
     least_weight: float
+    is_endless: bool = False
+    """Whether it is a periodic film without any edge."""
 
     @classmethod
     def of(cls, equation: Equation, sample: Sampler, duration: float = 0) -> Self:
@@ -72,6 +76,7 @@ class Model:
             diffusivity=float(np.min(exchange / weight)),
             response=float(np.max(moment / weight)),
             least_weight=float(np.min(weight)),
+            is_endless=_is_endless(sample.space),
         )
 
     def with_field_strength(self, strength: float) -> Self:
@@ -93,8 +98,8 @@ class Model:
         """Whether a uniform state stays uniform."""
         equation = self.equation
         data = [*equation.coefficients, *equation.field]
-        is_local = not (equation.stray_field or equation.has_dmi)
-        return is_local and all(expression.free_symbols <= {T} for expression in data)
+        feels_edges = (equation.stray_field or equation.has_dmi) and not self.is_endless
+        return not feels_edges and all(expression.free_symbols <= {T} for expression in data)
 
     @property
     def energy_unit(self) -> float:
@@ -124,6 +129,12 @@ class Model:
         """The coefficients whose jumps make ∇m jump."""
         terms = (c for term, c in self.equation.terms if term.column and term.uses_gradient)
         return [self.equation.exchange, *(c[0] for c in terms)]
+
+
+def _is_endless(space: Space) -> bool:
+    periods = periods_of(space.mesh.periodicity)
+    is_whole = math.isclose(space.volume, math.prod(periods.values()))
+    return len(periods) == space.mesh.dimension and is_whole
 
 
 def _rkky_density(equation: Equation, sample: Sampler) -> Values:

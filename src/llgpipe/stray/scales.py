@@ -6,7 +6,6 @@ import math
 import numpy as np
 from scipy.spatial import KDTree
 
-from llgpipe.fem.space import Space
 from llgpipe.mesh.mesh import Mesh
 from llgpipe.mesh.periodicity import periods_of
 from llgpipe.stray import rules

@@ -78,7 +78,7 @@ class Summation:
             periods[axis] = period * self._width / width
         self._set_kernels(width, thickness, accuracy, periods)
         self._tile_sums = self._other_sums(periods) if periodicity or is_stack else None
-        self._stack_grids: Array | None = None
+        self._stack_grids: list[Array] | None = None
 
     def _place(
         self,
@@ -166,7 +166,7 @@ class Summation:
         return (factors[:, None] * shapes.mT) @ shapes
 
     def __call__(self, charges: Array) -> Array:
-        own, potentials = self._spread(charges), self._grids[2]
+        own, potentials = self._spread(charges, self._grids[0]), self._grids[2]
         if not (sums := self._tile_sums):
             self._convolve(own, slice(None), self._weights, potentials)
             return self._collect(potentials, charges.shape)
@@ -180,36 +180,33 @@ class Summation:
 
         Each Gaussian has a matrix of `weights`, indexed by (level, Gaussian, kind, kind).
         """
-        sums, potential = self._tile_sums, self._grids[2]
+        sums, (potentials, added), per_level = self._tile_sums, self._grids[::2], ladder.PER_LEVEL
         assert sums
-        triples = [slice(kind, kind + 3) for kind in range(0, charges.shape[1], 3)]
-        (count, side), per_level = potential.shape[:2], ladder.PER_LEVEL
+        triples, count = np.split(charges, charges.shape[1] // 3, axis=1), len(potentials)
         if self._stack_grids is None:
-            shape = (2 + per_level) * count + weights.shape[1], side, charges.shape[1], side
-            self._stack_grids = np.empty(shape)
-        own, potentials, mixed = np.split(self._stack_grids, [count, 2 * count])
-        potentials[:] = 0
-        for kinds in triples:
-            own[:, :, kinds] = self._spread(np.ascontiguousarray(charges[:, kinds]))
-        ones = self._below_root(np.ones((len(weights), 1)))
-        for g in range(per_level):
-            part = mixed[g * count : (g + 1) * count]
-            np.matmul(weights[self._tree.level, g, None], own, out=part)
-            for kinds in triples:
-                self._convolve(part[:, :, kinds].copy(), slice(g, g + 1), ones, potential)
-                potentials[:, :, kinds] += potential
-        mixed[per_level * count : -per_level] = weights[0, per_level:, None] @ own[0]
-        sums.add_mixed(mixed, potentials)
-        shape = charges[:, :3].shape
-        parts = [self._collect(potentials[:, :, kinds].copy(), shape) for kinds in triples]
-        return np.concatenate(parts, axis=1)
+            sizes = count, per_level * count + weights.shape[1] - per_level
+            self._stack_grids = [np.zeros((len(triples), n, *added.shape[1:])) for n in sizes]
+        own, mixed = self._stack_grids
+        for grids, triple in zip(own, triples, strict=True):
+            self._spread(np.ascontiguousarray(triple), grids)
+        tiles.mix(self._tree, weights, per_level, own, mixed)
+        ones, moments = self._below_root(np.ones((len(weights), 1))), []
+        for grids, triple in zip(mixed, triples, strict=True):
+            potentials[:] = 0
+            self._convolve(grids[:count], slice(1), ones, potentials)
+            for g in range(1, per_level):
+                self._convolve(grids[g * count : (g + 1) * count], slice(g, g + 1), ones, added)
+                potentials += added
+            sums.add_mixed(grids, potentials)
+            moments.append(self._collect(potentials, triple.shape))
+        return np.concatenate(moments, axis=1)
 
     def _below_root(self, weights: Array) -> Array:
         return weights * (np.arange(len(weights)) > 0)[:, None]
 
-    def _spread(self, charges: Array) -> Array:
-        """The charges on the tiles of all levels."""
-        (own, passed, _), passing, order = self._grids, self._passing, self._order
+    def _spread(self, charges: Array, own: Array) -> Array:
+        """Fills `own` with the charges on the tiles of all levels."""
+        passed, passing, order = self._grids[1], self._passing, self._order
         own[:], passed[passing] = 0, 0
         where, basis = (self._patches, self._points), (splines.pieces(order), (0.0,) * order)
         points.spread(

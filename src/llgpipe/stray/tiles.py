@@ -125,6 +125,31 @@ def transfer(tree: Tree, matrices: Array, values: Array, up: bool, film: bool) -
 
 
 @kernel
+def mix(tree: Tree, weights: Array, per_level: int, charges: Array, out: Array) -> None:
+    """For a stack, whose kinds come in triples: the charges that each Gaussian sums.
+
+    `out` has all tiles for the first `per_level` Gaussians, and then the root for each other.
+    """
+    count, kinds, side = len(tree.parent), weights.shape[2], charges.shape[2]
+    for g in range(weights.shape[1]):
+        for tile in range(count if g < per_level else 1):
+            place = g * count + tile if g < per_level else per_level * (count - 1) + g
+            matrix, low, high = (
+                weights[tree.level[tile], g],
+                tree.boxes[tile, 0],
+                tree.boxes[tile, 1],
+            )
+            for x in range(low[0], high[0]):
+                for i in range(kinds):
+                    row = out[i // 3, place, x, i % 3]
+                    row[:] = 0
+                    for j in range(kinds):
+                        weight, source = matrix[i, j], charges[j // 3, tile, x, j % 3]
+                        for y in range(side if weight else 0):
+                            row[y] += weight * source[y]
+
+
+@kernel
 def add_products(
     targets: Array, sources: Array, matrices: Array, weights: Array, charges: Array, out: Array,
     film: bool,
