@@ -13,7 +13,7 @@ from scipy.integrate import quad
 from llgpipe.fem.space import Space
 from llgpipe.mesh.forest import Forest
 from llgpipe.mesh.mesh import Mesh, box_mesh
-from llgpipe.stray import StrayField, summation
+from llgpipe.stray import StrayField, grids
 
 NM = 1e-9
 
@@ -134,7 +134,7 @@ def test_charges_across_a_narrow_gap_nearly_cancel(size, cells, gap):
 
 def test_limits_are_reported(monkeypatch):
     assert "relative accuracy" in box_field((10, 10, 1), (1, 1), accuracy=1e-9).warnings[0]
-    monkeypatch.setattr(summation, "_MAX_POINTS", 20_000)
+    monkeypatch.setattr(grids, "_MAX_POINTS", 20_000)
     assert "better given as a film" in box_field((1000, 1000, 1), (1, 1, 1)).warnings[0]
     with pytest.raises(ValueError, match="needs a thickness"):
         StrayField(box_space((1, 1), (1, 1)), 1.0, None)

@@ -96,6 +96,11 @@ def dimension(case: Case) -> int:
     return len(bounds(case.problem.domain))
 
 
+def coordinate_count(case: Case) -> int:
+    """Those of a point in the magnet. In a stack, z picks the layer."""
+    return 3 if case.problem.domain.layers else dimension(case)
+
+
 def layer_count(case: Case) -> int:
     """The films of a stack; else 1."""
     return len(case.problem.domain.film_bounds) or 1

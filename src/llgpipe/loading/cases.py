@@ -207,7 +207,7 @@ def _check_probe(case: Case) -> None:
     if probe is None:
         return
     layers = case.problem.domain.film_bounds
-    if len(probe) != (count := 3 if layers else macromesh.dimension(case)):
+    if len(probe) != (count := macromesh.coordinate_count(case)):
         raise InputError(f"needs {count} coordinates", "output.probe")
     if layers and nearest_layers(layers, np.array(probe[2:]))[1][0] > ROUNDING:
         raise InputError("lies in none of the layers", "output.probe")

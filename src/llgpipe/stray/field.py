@@ -11,6 +11,7 @@ import numpy as np
 from llgpipe.fem.space import Space
 from llgpipe.stray.charges import Charges
 from llgpipe.stray.facets import Facets
+from llgpipe.stray.grids import Grids
 from llgpipe.stray.summation import Summation
 
 FINEST_ACCURACY = 1e-5
@@ -38,9 +39,10 @@ class StrayField:
         self.space, self.thickness = space, thickness
         accuracy, self.warnings = attainable(space, thickness, accuracy)
         self._charges = Charges(space, saturation, accuracy / 10)
-        self._summation = Summation(self._charges, thickness, accuracy, length)
-        self.facets = Facets(self._charges, self._summation.local_matrices(self._charges))
-        self.warnings += self._summation.warnings
+        grids = Grids(self._charges, thickness, accuracy, length)
+        self._summation = Summation(grids, self._charges)
+        self.facets = Facets(self._charges, self._summation.local)
+        self.warnings += grids.warnings
 
     def load(self, m: np.ndarray) -> np.ndarray:
         """(s h, φ) for each shape function φ. The energy is −½ Σ m · load."""

@@ -15,7 +15,8 @@ from llgpipe.stray import ladder
 from llgpipe.stray.charges import Charges
 from llgpipe.stray.facets import RIM_FACTOR, rough_part
 from llgpipe.stray.field import attainable
-from llgpipe.stray.summation import Summation
+from llgpipe.stray.grids import Grids
+from llgpipe.stray.summation import MixedSummation
 
 Array = np.ndarray
 _KINDS = 4
@@ -39,28 +40,29 @@ class StackField:
         mixture = np.tensordot(np.sqrt(np.pi + np.arange(len(layers))), values, 1)
         self._any = Charges(plane, mixture, accuracy / 10)
         self._layers = [Charges(plane, s, accuracy / 10, like=self._any) for s in values]
-        self._summation = summation = Summation(self._any, whole, accuracy, length, is_stack=True)
-        self.warnings += summation.warnings
-        self._weights = _by_kind(*ladder.stack_weights(summation.widths, layers))
+        grids = Grids(self._any, whole, accuracy, length)
+        self.warnings += grids.warnings
+        weights = _by_kind(*ladder.stack_weights(grids.widths, layers))
+        self._summation, self._kinds = MixedSummation(grids, weights), weights.shape[-1]
 
-        rungs = summation.ladder
+        rungs = grids.ladder
         between, with_faces = ladder.stack_weights(rungs.widths, layers)
         sheets, areas = np.sqrt(np.pi) * rungs.widths * between, np.pi * rungs.widths**2
         local = rungs.left_out(sheets), rungs.fading_of(sheets)
-        self.facets = _Facets(self._layers, *summation.facet_factors(self._any, *local))
+        self.facets = _Facets(self._layers, *grids.facet_factors(self._any, *local))
         left_out = _by_kind(rungs.left_out(areas * between), rungs.left_out(areas * with_faces))
-        self._narrow = _NarrowGaussians(self._any, summation, np.moveaxis(left_out, 0, -1))
+        self._narrow = _NarrowGaussians(self._any, grids, np.moveaxis(left_out, 0, -1))
 
     def load(self, m: Array) -> Array:
         """(s h, φ) for each shape function φ. The energy is −½ Σ m · load."""
         plane, count = self._plane, self._plane.cell_count
         states = self.space.by_layer(m).swapaxes(0, 1)
-        charges = np.zeros((len(self._any.owners), self._weights.shape[-1], plane.element.size))
+        charges = np.zeros((len(self._any.owners), self._kinds, plane.element.size))
         for i, (layer, state) in enumerate(zip(self._layers, states, strict=True)):
             own = charges[:, _KINDS * i : _KINDS * (i + 1)]
             own[:, :3] = layer(state)
             own[:count, 3] = (layer.saturation * state[2][plane.nodes]).T
-        moments = self._summation.mixing(charges, self._weights) + self._narrow(charges)
+        moments = self._summation(charges) + self._narrow(charges)
         loads = []
         for i, layer in enumerate(self._layers):
             own = _SIGNS * moments[:, _KINDS * i : _KINDS * (i + 1)]
@@ -90,17 +92,17 @@ class _NarrowGaussians:
     It is a multiple of the product of two charges. A facet sees half of it on either side.
     """
 
-    def __init__(self, charges: Charges, summation: Summation, left_out: Array) -> None:
+    def __init__(self, charges: Charges, grids: Grids, left_out: Array) -> None:
         """`left_out` is indexed by (kind, kind, depth)."""
         space, self._charges = charges.space, charges
-        vertex_depths = summation.depths[: space.cell_count]
+        vertex_depths = grids.depths[: space.cell_count]
         depths = vertex_depths @ space.element.vertex_weights(space.element.points).T
         steps = ladder.at_depths(np.eye(left_out.shape[-1]), depths) @ space.element.weights
         steps *= space.volumes / space.element.weights.sum()
         self._in_cells = np.tensordot(steps, left_out, (0, 2))
         self._on_facets = self._in_cells[charges.cells] / space.volumes[charges.cells, None, None]
         ones = np.ones(left_out.shape[-1])
-        shapes, weights = summation.facet_factors(charges, ones / 2, 0 * ones)
+        shapes, weights = grids.facet_factors(charges, ones / 2, 0 * ones)
         self._facet_masses = (weights[:, None] * shapes.mT) @ shapes
         facets, self._functions = np.nonzero(charges.beyond.T >= 0)
         self._inner = facets

@@ -90,7 +90,7 @@ def _check_columns(check: Check, points: list[Point]) -> None:
         count = min(len(case.problem.stages) for case in cases)
         if spec.stage >= count:
             raise InputError(f"the problem has {count} stage(s), counted from 0", "stage")
-    for d in {macromesh.dimension(case) for case in cases} if spec.line else ():
+    for d in {macromesh.coordinate_count(case) for case in cases} if spec.line else ():
         if any(len(end) != d for end in spec.line or ()):
             raise InputError(f"needs two points with {d} coordinates", "line")
 
