@@ -15,7 +15,7 @@ _DELIMITERS = ",;\t"
 _TITLE_LINES = 1000
 # Such as #REF!, #N/A, #DIV/0! and #NAME?, in any language, and the #### of a narrow column.
 _ERROR_CELL = r"#[¡¿]?[^\W\d_][\w/]*[!?]|#N[/.]?[ABDV]|#{3,}|Err:\d+"
-_NO_UNIT = ("-", "–", "1")
+_NO_UNIT = ("-", "–", "1", "a.u.", "arb. units")
 
 
 @dataclass(frozen=True)

@@ -87,7 +87,9 @@ class Table(Section):
 
 def _only_column(path: Path) -> str:
     others = [name for name in read_curve(path, ["t"], []).units if name != "t"]
-    if len(others) != 1:
-        found = ", ".join(others) or "none"
-        raise InputError(f"is required, as {path.name} has these beside t: {found}", "column")
+    if not others:
+        raise InputError(f"{path.name} has no column of values beside t")
+    if len(others) > 1:
+        cause = f"is required, as {path.name} has these beside t: {', '.join(others)}"
+        raise InputError(cause, "column")
     return others[0]
