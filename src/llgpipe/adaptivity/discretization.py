@@ -2,6 +2,7 @@
 
 import copy
 import functools
+import itertools
 from typing import Protocol, Self
 
 import numpy as np
@@ -18,7 +19,7 @@ from llgpipe.physics.response import Response
 from llgpipe.physics.scheme import Tally, TangentPlaneScheme
 from llgpipe.physics.system import Inertia
 
-# With its accuracy tightened by this factor, the stray field pulls at a wall with about 1 µT.
+# This takes the stray field to its next grids. Whether it needs more is measured.
 _STRICTEST = 5.0
 _EFFORTS: dict[int | str, Effort] = {"blend": BRISK, "filtered": FILTERED}
 
@@ -47,24 +48,39 @@ class Discretization:
             case.solver == "direct", tally, effort, at_lattice,
             linearizes=model.equation.is_si and case.time.rtol is not None,
         )  # fmt: skip
+        self._usual_stray_accuracy, self.stray_strictness = self.stray_accuracy, 1.0
+        """The factor by which a relaxation has tightened the stray field beyond that."""
+        self.time_ahead = _time_after_relaxations(case)
+        """For how long a relaxed state may have to move."""
+        self._uniform_field: np.ndarray | None = None
         self._holds_length = descends or case.time.length == "unit"
 
     def in_field(self, b: np.ndarray) -> Self:
         """For a relaxation in this uniform field."""
         other = copy.copy(self)
-        other.field = self.field.in_field(b)
+        other.field, other._uniform_field = self.field.in_field(b), b
         return other
 
     def with_stray_accuracy(self, accuracy: float) -> Self:
         """For a relaxation whose stray field has this accuracy, or that of its strictness."""
         if self.strictness > 1:
-            accuracy = min(accuracy, self.stray_accuracy)
-        if accuracy == self.stray_accuracy:
+            accuracy = min(accuracy, self._usual_stray_accuracy)
+        if accuracy == self.stray_accuracy and self.stray_strictness == 1:
             return self
+        return self._with_stray_field(accuracy, 1)
+
+    def with_stray_strictness(self, factor: float) -> Self:
+        """For a relaxation whose stray field is more accurate by this factor."""
+        if factor == self.stray_strictness:
+            return self
+        return self._with_stray_field(self._usual_stray_accuracy, factor)
+
+    def _with_stray_field(self, accuracy: float, strictness: float) -> Self:
         other = copy.copy(self)
-        other.field = EffectiveField(self.space, self.field.model, accuracy)
-        other.stray_accuracy = accuracy
-        return other
+        other.field = EffectiveField(self.space, self.field.model, accuracy / strictness)
+        other.stray_accuracy, other.stray_strictness = accuracy / strictness, strictness
+        other._usual_stray_accuracy = accuracy
+        return other if self._uniform_field is None else other.in_field(self._uniform_field)
 
     def admissible(self, m: np.ndarray) -> np.ndarray:
         """m at the length that the steps hold it to, so that none of them has to jump there."""
@@ -83,6 +99,13 @@ class Discretization:
     def lacking_cells(self, t: float) -> np.ndarray:
         """The cells that are too coarse for the drive at time t."""
         return self._resolution.lacking_cells(0 if self.field.model.drive.is_steady else t)
+
+
+def _time_after_relaxations(case: Case) -> float:
+    """The longest that runs last, one after another, once the magnet has been relaxed."""
+    stages = itertools.dropwhile(lambda stage: stage.run, case.problem.stages)
+    stretches = itertools.groupby(stages, lambda stage: bool(stage.run))
+    return max((sum(s.duration for s in runs) for moves, runs in stretches if moves), default=0)
 
 
 class Discretize(Protocol):

@@ -56,6 +56,10 @@ class Meshing:
         may_lack_cells = not (state.steps or point.discretization.field.model.drive.is_uniform)
         if may_lack_cells or point.discretization.strictness != state.strictness:
             self.move_to(point.space.forest)
+        elif point.discretization.stray_strictness != state.stray_strictness:
+            new = point.discretization.with_stray_strictness(state.stray_strictness)
+            self._stand_at(Expansion(new, point.m, point.multiplier))
+        state.first_mean = state.first_mean or tuple((point.m @ point.space.mean_weights).tolist())
 
     def changes_mesh(self, force: float | None) -> bool:
         """Adapt to a state that `force` still drives, or to a stationary one. True if it moved."""
@@ -123,6 +127,7 @@ class Meshing:
             at_lattice = old.at_lattice
         space = old.space if forest is old.space.forest else self.adapter.space(forest, 0)
         new = self.setting.discretize(space, at_lattice, state.strictness)
+        new = new.with_stray_strictness(state.stray_strictness)
         m, multiplier = point.m, point.multiplier
         if new.space is not old.space:
             transfer = Transfer(old.space, new.space)

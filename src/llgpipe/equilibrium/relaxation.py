@@ -9,9 +9,13 @@ import math
 
 import numpy as np
 
+from llgpipe.adaptivity.phase import damped_radians
+from llgpipe.equilibrium.hessian import Expansion
 from llgpipe.equilibrium.meshing import Meshing
 from llgpipe.equilibrium.stability import Mode, cells_around_nuclei, cells_that_miss, softest_mode
 from llgpipe.equilibrium.state import LARGEST_TURN, SMALL_TURN
+from llgpipe.linalg.truncated import largest
+from llgpipe.stray.field import FINEST_ACCURACY
 
 _TORQUE = 1e-6
 # In tesla. A force of this size moves a free texture, or gets a warning if it cannot be resolved.
@@ -27,6 +31,17 @@ _TIGHTENING = 3.0
 _MARGIN = 1.2
 # Beyond this, a relaxation on the next mesh would take minutes.
 _MOST_DOFS_TO_TIGHTEN = 150_000
+# The share of the accuracy that one pull may use up.
+_SHARE = 0.5
+# The accuracy of a mean refers to its range. That counts as no less than this in a relaxation,
+_LEAST_WAY = 0.1
+# and in a motion.
+_LEAST_MOTION = 0.01
+# What the mesh adds to a stiffness, over the bound on its pull. A free wall in FePt showed 0.16,
+# and the frequency of a vortex in iron 0.1.
+_STIFFNESS_PER_PULL = 0.1
+# The stray field has other grids in each decade of its accuracy.
+_STRAY_STEP = 10.0
 
 
 class Relaxation(Meshing):
@@ -53,6 +68,7 @@ class Relaxation(Meshing):
             if lower is None:
                 self._give_up()
             self.point = lower or point
+            self._loosen_if_driven(point)
             if lower is not point:
                 return
         # The new estimate may show that the mesh pulls far less than was thought.
@@ -62,6 +78,15 @@ class Relaxation(Meshing):
             self._end()
         else:
             self._test()
+
+    def _loosen_if_driven(self, before: Expansion) -> None:
+        """A force above the pull of the usual mesh needs no finer one, wherever it leads."""
+        state, turn = self.state, largest(self.point.m - before.m)
+        gain = before.energy - self.point.energy
+        if state.strictness > 1 and turn > SMALL_TURN and gain > turn * state.first_pull > 0:
+            state.strictness = state.stray_strictness = 1
+            state.rotation_since_coarsening += 2 * math.pi
+            self.move_to(self.point.space.forest)
 
     @property
     def _is_tested(self) -> bool:
@@ -106,6 +131,9 @@ class Relaxation(Meshing):
         if not is_held and pull < RESOLVED_FORCE and self._settles_in_place(self.limit):
             return
         excess = pull / max(abs(stiffness) * turn, self.limit)
+        if state.strictness == 1:
+            state.first_pull = self.pull.along(mode.turn)
+            excess = max(excess, self._excess_in_motion(pull, stiffness, mean))
         if excess > 1 and not point.discretization.at_lattice:
             if point.space.dofs < _MOST_DOFS_TO_TIGHTEN:
                 factor = min(_MARGIN * math.sqrt(excess), _TIGHTENING)
@@ -113,10 +141,44 @@ class Relaxation(Meshing):
                 self.move_to(point.space.forest)
                 return
             state.unresolved_force = pull
+        if state.strictness > 1 and self._refines_stray_field(mode, abs(stiffness), mean):
+            return
         state.trusts_mesh, state.rotation_since_test = True, 0
         is_free = stiffness * LARGEST_TURN < _FAINT_FORCE
         if is_free and not self.setting.keys.torque:
             self._settles_in_place(_FAINT_FORCE)
+
+    def _excess_in_motion(self, pull: float, stiffness: float, mean: float) -> float:
+        """The error that the pull would cause in a weak motion after this, over what is allowed.
+
+        The pull varies over a cell. So it adds to the stiffness of a texture that moves by less,
+        and to its frequency. That grows into an error in the phase.
+        """
+        discretization = self.point.discretization
+        model = discretization.field.model
+        radians_per_tesla = model.response * discretization.time_ahead
+        if stiffness > 0:
+            radians_per_tesla = min(
+                radians_per_tesla, max(damped_radians(model.least_damping), 1) / stiffness
+            )
+        phase = _STIFFNESS_PER_PULL * pull * radians_per_tesla
+        return phase * min(mean / _LEAST_MOTION, 1) / (_SHARE * self.adapter.accuracy)
+
+    def _refines_stray_field(self, mode: Mode, stiffness: float, mean: float) -> bool:
+        """Whether its grids pull the state out of place, as finer ones show. Then these are taken."""
+        state, point, coarse = self.state, self.point, self.point.discretization
+        if not coarse.field.stray or coarse.stray_accuracy / _STRAY_STEP < FINEST_ACCURACY:
+            return False
+        way = np.abs(point.m @ point.space.mean_weights - state.first_mean).max()
+        shift = _SHARE * self.adapter.accuracy * np.clip(way, _LEAST_WAY, 1)
+        allowed = max(stiffness / max(1 / SMALL_TURN, mean / shift), self.limit)
+        fine = coarse.with_stray_strictness(_STRAY_STEP * state.stray_strictness)
+        error = coarse.field.stray_load(point.m) - fine.field.stray_load(point.m)
+        if abs(np.vdot(error, mode.turn)) <= allowed * mode.force_per_tesla:
+            return False
+        state.stray_strictness = fine.stray_strictness
+        self._stand_at(Expansion(fine, point.m, point.multiplier))
+        return True
 
     def _leaves_along(self, mode: Mode) -> bool:
         """Step off a saddle, to the lower side. False if the energy does not confirm it as one."""

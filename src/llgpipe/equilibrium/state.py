@@ -24,6 +24,10 @@ class DescentState:
     """That of the trust region."""
     strictness: float = 1
     """The factor by which the tolerance in space is tightened around the softest mode."""
+    stray_strictness: float = 1
+    """The factor by which the stray field is tightened beyond what goes with that."""
+    first_pull: float = 0
+    """That of the mesh before it was tightened, as an energy per radian."""
     trusts_mesh: bool = False
     """Whether it follows even those forces that could be the mesh's own pull."""
     rotation_since_test: float | None = None
@@ -33,6 +37,9 @@ class DescentState:
     unresolved_force: float = 0
     """In tesla: the pull of a mesh that could not be made finer, if nothing holds against it."""
     met_lattice: bool = False
+
+    first_mean: tuple[float, ...] = ()
+    """That of m when the stage began."""
 
     # Of a sweep, with fields along its direction.
     field: float = 0
@@ -56,11 +63,12 @@ class DescentState:
     def begin_relaxation(self) -> None:
         self.is_descending, self.steps, self.radius = True, 0, LARGEST_TURN
         self.strictness, self.trusts_mesh, self.rotation_since_test = 1, False, None
-        self.met_lattice = False
+        self.met_lattice, self.stray_strictness = False, 1
 
     def begin_stage(self) -> None:
         self.stride = self.lost_at = self.last_mean = None
         self.fields, self.search, self.strictness = {}, {}, 1
+        self.stray_strictness, self.first_mean = 1, ()
 
     def rotate(self, angle: float) -> None:
         self.rotation_since_estimate += angle

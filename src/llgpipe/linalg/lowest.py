@@ -16,6 +16,10 @@ _MAX_ITERATIONS = 300
 # A mode that is bound to a small defect is a tiny part of the start, and of its residual. But it
 # gains a factor of ten or more on the others in each iteration.
 _FEWEST_ITERATIONS = 4
+# H is applied with inner iterations, whose noise may keep the residual above a tight tolerance.
+# So μ also counts as found once so many iterations have lowered it by this share of the tolerance.
+_PATIENCE = 10
+_SETTLED = 0.01
 _ROUNDING = 1e-9
 # Directions that the others span up to this share of their length are dropped.
 _DEPENDENT = 1e-10
@@ -40,12 +44,16 @@ def lowest_eigenpair(
 
     best, count = with_images(start), 0
     earlier: list[Array] = []
+    values: list[float] = []
     while (count := count + 1) < _MAX_ITERATIONS:
         value = float(np.vdot(best[0], best[1]))
         residual = best[1] - value * best[2]
         update = precondition(residual)
         allowed = tolerance(value) if count > _FEWEST_ITERATIONS else _ROUNDING
         if not np.vdot(residual, update) > allowed**2:
+            break
+        values.append(value)
+        if count > _PATIENCE and values[-1 - _PATIENCE] - value < _SETTLED * allowed:
             break
         basis = np.array([best, with_images(update), *earlier])
         weights = _lowest_combination(basis.reshape(len(basis), 3, -1))

@@ -63,6 +63,8 @@ class FreshLoop(Loop):
 
     def _coarsened(self, last: Solution, t: float, state: MotionState) -> Forest:
         space = last.discretization.space
+        if self.stepper.is_near_equilibrium(last):
+            return space.forest
         demand = self.demand(last.discretization, last.m, state)
         estimate = self.adapter.judge(space, last.m, last.squares, demand)
         estimate = _with_inherited_error(estimate, state)

@@ -13,13 +13,16 @@ from llgpipe.adaptivity.discretization import Discretization
 from llgpipe.adaptivity.phase import damped_radians
 from llgpipe.adaptivity.probe import Probe
 from llgpipe.adaptivity.solution import Solution
+from llgpipe.linalg.truncated import largest
 from llgpipe.motion.checked import CheckedStepper
 from llgpipe.motion.scales import see_displacement, see_speed
 from llgpipe.motion.state import LEAST_MOTION, MotionState
 from llgpipe.motion.stepper import STILL
 from llgpipe.stepping.accumulated import AccumulatedGauge, Spectrum
 from llgpipe.stepping.control import Gauge, Step
+from llgpipe.stepping.filtered import ORDER, explicit_limit
 from llgpipe.stepping.past import Past
+from llgpipe.stepping.waves import Allowance, spectra
 
 Array = np.ndarray
 # The errors of a stage's steps may add up to this many times rtol, as a share of its motion.
@@ -36,6 +39,13 @@ _NEGLIGIBLE = 3e-7
 # A window weighs the middle of a signal most. The FMR problem has decayed to 2e-3 there, and with
 # long steps from 5e-3 on, its peak was 2.7% low.
 _FAINTEST_TAIL = 3e-4
+# A wave of a spectrum costs a sixth of a step, so that spectra take 4% of the time at most.
+_STEPS_PER_WAVE = 4
+_STEPS_PER_SPECTRUM = 20
+# A motion that has sped up by this factor needs steps that are 5% shorter, or is another one.
+_QUICKER = 1.2
+# In radians. Another mesh shifts an equilibrium by up to 0.01, and the state would ring about that.
+_NEAR_EQUILIBRIUM = 1.0
 _ROUNDING = 1e-12
 
 
@@ -46,6 +56,68 @@ class MagnetStepper(CheckedStepper):
     follows_relaxation: bool = False
     """The torque that it has left makes the state ring, and no step needs to follow that."""
     sampling_interval: float | None = None
+
+    def choose(self, last: Solution, state: MotionState) -> Step:
+        state.steps_to_spectrum -= 1
+        has_quickened = state.safe_step and state.speed > _QUICKER * state.speed_of_spectrum
+        if state.steps_to_spectrum < 0 or has_quickened or not last.past.steps:
+            self._take_spectrum(last, state)
+        return super().choose(last, state)
+
+    def moved(
+        self, last: Solution, new: Discretization, step: Step, state: MotionState
+    ) -> Solution:
+        moved = super().moved(last, new, step, state)
+        if state.safe_step and not moved.past.steps:
+            # The finer mesh may show waves that the first step would lose.
+            self._take_spectrum(moved, state)
+        return moved
+
+    def _take_spectrum(self, last: Solution, state: MotionState) -> None:
+        """Find the step that the spin waves allow. That holds for as long as the drive is steady."""
+        discretization, past = last.discretization, last.past
+        space, field, model = discretization.space, discretization.field, discretization.field.model
+        state.safe_step, state.steps_to_spectrum = 0, _STEPS_PER_SPECTRUM
+        gauge = self._gauge(discretization, state)
+        if not isinstance(gauge, AccumulatedGauge) or discretization.at_lattice:
+            return
+        end = min(self.duration, self.lookahead.piece(past.t)[1])
+        if not self.lookahead.outlook(past.t, end - past.t).is_steady:
+            return
+        to_beat = self.time.step_limits(self.duration)[0]
+        if len(past.steps) >= ORDER:
+            to_beat = max(gauge.proposal(past, ORDER), to_beat)
+        if to_beat >= explicit_limit(model.stray_rate, model.least_damping):
+            return
+        m, v, response = last.m, past.x[-1][:3], discretization.response
+        v = v - m * (np.einsum("cn,cn->n", m, v) / np.einsum("cn,cn->n", m, m))
+        inertia = float(response.restoring(np.ones((1, space.size))).sum())
+        size = sum(map(abs, field.energies(m, self.field_time(past.t, past.t)).values()))
+        angle, share = (
+            max(state.excursion, state.displacement),
+            _TOTAL_PER_RTOL * (self.time.rtol or 0),
+        )
+        # A precession moves m by twice its amplitude.
+        swing = max(state.excursion, 2 * self._foreseen(state))
+        allowance = Allowance(
+            error=max(share * min(swing, 1), gauge.total / discretization.unit_norm),
+            energy=share * size * 2 * model.rate / inertia,
+            weights=lambda w: (
+                np.ones_like(w) if self.probe else np.minimum(gauge.gain * model.rate / w, 1)
+            ),
+            radians=lambda w: gauge.radians_of(w, angle),
+            duration=self.duration,
+        )
+        found = spectra(
+            v, lambda u: response.restoring(u) / inertia,
+            lambda load: response.to_load(inertia * load), model.rate,
+        )  # fmt: skip
+        state.safe_step, count = allowance.longest_step(found, to_beat)
+        state.steps_to_spectrum = max(_STEPS_PER_SPECTRUM, _STEPS_PER_WAVE * count)
+        state.speed_of_spectrum = gauge.derivative(past, 0) / discretization.unit_norm
+
+    def is_near_equilibrium(self, last: Solution) -> bool:
+        return self.follows_relaxation and largest(last.m - last.origin) < _NEAR_EQUILIBRIUM
 
     def accept(
         self, last: Solution, step: Step, past: Past, squares: Array, state: MotionState
@@ -77,8 +149,7 @@ class MagnetStepper(CheckedStepper):
         self, gauge: Gauge, discretization: Discretization, state: MotionState
     ) -> AccumulatedGauge:
         space, model, rtol = discretization.space, discretization.field.model, gauge.relative
-        foreseen = state.displacement if self.probe else state.mean_displacement
-        motion = min(max(state.excursion, foreseen, STILL), 1)
+        motion = min(max(state.excursion, self._foreseen(state), STILL), 1)
         motion /= _PEAK_AT_PROBE if self.probe else 1
         least = STILL if self.follows_relaxation else _NEGLIGIBLE
         total = max(_TOTAL_PER_RTOL * rtol * motion, least) * discretization.unit_norm
@@ -94,7 +165,11 @@ class MagnetStepper(CheckedStepper):
             radians=max(damped_radians(model.least_damping), _FEWEST_RADIANS),
             undamped_below=_DRIVEN_MODES * model.rate * model.equation.has_torque,
             spectrum=self._spectrum(rtol, discretization.unit_norm, state),
+            safe_step=state.safe_step,
         )
+
+    def _foreseen(self, state: MotionState) -> float:
+        return state.displacement if self.probe else state.mean_displacement
 
     def _spectrum(self, rtol: float, unit_norm: float, state: MotionState) -> Spectrum | None:
         if not self.sampling_interval or state.excursion < LEAST_MOTION:

@@ -40,6 +40,12 @@ class MotionState:
     """The integral of the speed over this stage."""
     periods: float = 0
     """Over how many periods of the motion errors will add up. 0 until it has turned back."""
+    safe_step: float = 0
+    """The longest that the spectrum of the spin waves allows; 0 if that is not known."""
+    speed_of_spectrum: float = 0
+    """The speed when that was taken."""
+    steps_to_spectrum: int = 0
+    """After how many more steps it is taken again."""
     met_lattice: bool = False
     """Whether m has turned within a lattice length in this stage."""
 
@@ -55,6 +61,7 @@ class MotionState:
         self.gradient_scale = self.displacement = self.wave_number = self.speed = self.path = 0
         self.periods = self.mean_displacement = self.present_gradient_scale = 0
         self.displacement_at_probe, self.met_lattice = 0, False
+        self.safe_step = self.steps_to_spectrum = 0
 
     @property
     def time_error_share(self) -> float:

@@ -71,6 +71,10 @@ class Stepper:
         """The solution after the step. `last` is that before it, on the same mesh."""
         return Solution(last.discretization, past, last.origin, step.order, squares)
 
+    def is_near_equilibrium(self, last: Solution) -> bool:
+        """Whether m is still close to a state that was relaxed on its mesh."""
+        return False
+
     def field_time(self, start: float, t: float) -> float:
         """Where a step from `start` evaluates the drive for time t."""
         return t

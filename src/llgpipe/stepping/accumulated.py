@@ -18,6 +18,8 @@ import math
 from dataclasses import dataclass
 from typing import NamedTuple
 
+import numpy as np
+
 from llgpipe.stepping.control import Gauge
 from llgpipe.stepping.filtered import ERROR_PER_RADIAN, ORDER
 from llgpipe.stepping.past import Past
@@ -78,12 +80,18 @@ class AccumulatedGauge(Gauge):
                 undamped = self.undamped_below * self.duration
                 undamped *= min(self.undamped_below * time, 1) ** (ORDER - j)
                 powers.append(time**ORDER / max(self.radians, undamped))
-        return (max(powers) / ERROR_PER_RADIAN) ** (1 / ORDER)
+        return max((max(powers) / ERROR_PER_RADIAN) ** (1 / ORDER), self.safe_step)
 
     def _nonlinear_growth(self, past: Past) -> float:
         frequency, amplitude = self._main_oscillation(past)
         angle = min(amplitude / self.unit_norm, 1)
         return 1 + _DRIFT * angle**2 * min(frequency * self.duration, self.radians)
+
+    def radians_of(self, frequencies: np.ndarray, angle: float) -> np.ndarray:
+        """Over how many the errors of oscillations add up, in a motion of this angle."""
+        damped = np.where(frequencies <= self.undamped_below, math.inf, self.radians)
+        radians = np.minimum(frequencies * self.duration, damped)
+        return radians * (1 + _DRIFT * min(angle, 1) ** 2 * radians[0])
 
     def _main_oscillation(self, past: Past) -> tuple[float, float]:
         """Its angular frequency and the norm of its amplitude; zeros if nothing oscillates."""
@@ -95,7 +103,8 @@ class AccumulatedGauge(Gauge):
 
     def excess(self, past: Past, order: int) -> float:
         if len(past.steps) < ORDER:
-            return super().excess(past, order)
+            by_waves = (past.steps[-1] / self.safe_step) ** 3 if self.safe_step else math.inf
+            return min(super().excess(past, order), by_waves)
         return (past.steps[-1] / self.proposal(past, ORDER)) ** 3
 
     def lasting_error(self, past: Past, order: int) -> float:

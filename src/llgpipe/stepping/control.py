@@ -44,6 +44,8 @@ class Gauge:
     """An error that a change of mesh may feign. It keeps a step from growing, but no more."""
     share: float = 1
     """That of BDF(3) in a step of order 3. The rest is BDF(2)."""
+    safe_step: float = 0
+    """A step that is known to be accurate enough, whatever the past shows."""
 
     def allowed(self, past: Past) -> float:
         """The local error that the newest step may have."""

@@ -14,6 +14,7 @@ from typing import Protocol
 import numpy as np
 
 from llgpipe.stepping.control import AdaptiveSteps, Gauge, Norm
+from llgpipe.stepping.methods import Stage
 from llgpipe.stepping.past import Past
 
 Array = np.ndarray
@@ -26,6 +27,8 @@ by 0.27 (ω τ)⁴ per radian, and by 0.63 (ω τ)⁴ at −3. tests/stepping/te
 """
 ERROR_PER_RADIAN = 0.4
 """Over (ω τ)⁴. It is 0.27, or up to 0.5 with an explicit stray field. BDF(4) has 0.2."""
+LOSS_PER_RADIAN = 1.7
+"""Of the amplitude, over (ω τ)⁵."""
 # A step is kept while the one that is wanted lies within these multiples of it. That keeps the
 # factors, and the step clear of the noise in its estimate.
 _KEPT = (0.9, 1.25)
@@ -82,6 +85,10 @@ def explicit_limit(rate: float, damping: float, states: int = ORDER) -> float:
 class FilteredSteps(AdaptiveSteps):
     longest_explicit: float = math.inf
     """In longer steps the stray field is implicit."""
+
+    def _first_step(self, past: Past, solve: Stage, gauge: Gauge) -> float:
+        safe = min(gauge.safe_step, self.longest_explicit, self.max_step)
+        return max(super()._first_step(past, solve, gauge), safe)
 
     def _size_and_order(self, past: Past, order: int, gauge: Gauge) -> tuple[float, int]:
         last = past.steps[-1]
