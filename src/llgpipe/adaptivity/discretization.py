@@ -2,12 +2,12 @@
 
 import copy
 import functools
-import itertools
 from typing import Protocol, Self
 
 import numpy as np
 
 from llgpipe.adaptivity.features import DriveResolution
+from llgpipe.adaptivity.phase import MotionFromRest, motions_from_rest
 from llgpipe.case.schema import Case
 from llgpipe.fem.space import Space
 from llgpipe.formulas.features import Witnesses
@@ -50,8 +50,7 @@ class Discretization:
         )  # fmt: skip
         self._usual_stray_accuracy, self.stray_strictness = self.stray_accuracy, 1.0
         """The factor by which a relaxation has tightened the stray field beyond that."""
-        self.time_ahead = _time_after_relaxations(case)
-        """For how long a relaxed state may have to move."""
+        self._case = case
         self._uniform_field: np.ndarray | None = None
         self._holds_length = descends or case.time.length == "unit"
 
@@ -88,6 +87,10 @@ class Discretization:
             return m / np.linalg.norm(m, axis=0)
         return with_unit_length(self.space, m) if self._holds_length else m
 
+    @property
+    def motions_from_rest(self) -> list[MotionFromRest]:
+        return motions_from_rest(self._case)
+
     @functools.cached_property
     def response(self) -> Response:
         return Response(self.field, self.field.model.rate)
@@ -99,13 +102,6 @@ class Discretization:
     def lacking_cells(self, t: float) -> np.ndarray:
         """The cells that are too coarse for the drive at time t."""
         return self._resolution.lacking_cells(0 if self.field.model.drive.is_steady else t)
-
-
-def _time_after_relaxations(case: Case) -> float:
-    """The longest that runs last, one after another, once the magnet has been relaxed."""
-    stages = itertools.dropwhile(lambda stage: stage.run, case.problem.stages)
-    stretches = itertools.groupby(stages, lambda stage: bool(stage.run))
-    return max((sum(s.duration for s in runs) for moves, runs in stretches if moves), default=0)
 
 
 class Discretize(Protocol):

@@ -4,9 +4,14 @@ The relative error of a frequency is that of the energy. So the longer an oscill
 more accurate the mesh's energy and the stray field must be.
 """
 
+import itertools
 import math
 from collections.abc import Sequence
+from typing import NamedTuple
 
+import numpy as np
+
+from llgpipe.case.functions import problem_data
 from llgpipe.case.schema import Case
 from llgpipe.physics.model import Model
 
@@ -17,6 +22,22 @@ _RADIANS = 40.0
 _FOR_PROBE = 4.0
 # By dimension. More would take the next order of splines, which costs a body threefold.
 _MOST_FOR_STRAY = {2: 10.0, 3: 4.0}
+FINER_GRIDS = 2e-3
+"""The stray field changes to finer grids at this accuracy, and again at a tenth of it.
+
+In between, their error stays: a mode of a notched film is 2.3% low from 0.01 to 0.0025, and 0.4%
+at 0.002.
+"""
+STRAY_STEP = 10.0
+"""That also halves the error at a film's rim at least, which goes like the root of the accuracy."""
+# A film that needs more than the default accuracy takes the finer grids, for half more time.
+_COARSE_GRIDS = 9e-3
+NEAR_EQUILIBRIUM = 1.0
+"""In radians. Another mesh shifts an equilibrium by up to 0.01, and a state rings about that.
+
+So within this turn of a relaxed state, its mesh is kept. Beyond it, a texture passes over cells,
+and their pull averages out.
+"""
 
 
 def damped_radians(damping: float) -> float:
@@ -32,11 +53,43 @@ def tightening(frequency: float, duration: float, damping: float) -> float:
 
 def stray_accuracy(case: Case, models: Sequence[Model], dimension: int) -> float:
     """The same in all stages, since a change would make a relaxed state ring."""
+    if not case.accuracy:
+        return case.effective_accuracy
     factors = [
-        tightening(model.stray_rate, stage.duration, model.least_damping)
-        for model, stage in zip(models, case.problem.stages, strict=False)
-        if case.accuracy and stage.run
+        tightening(model.stray_rate, duration, model.least_damping)
+        for model, duration in zip(models, _durations_of_motion(case), strict=False)
+        if duration
     ]
-    factor = max(factors, default=1) * (_FOR_PROBE if factors and case.output.probe else 1)
-    factor = min(factor, _MOST_FOR_STRAY[dimension])
-    return min(case.effective_accuracy, (case.accuracy or 1) / factor)
+    factor, most = max(factors, default=1), _MOST_FOR_STRAY[dimension]
+    accuracy = case.effective_accuracy
+    if dimension == 2 and case.accuracy / factor < _COARSE_GRIDS:
+        accuracy = min(accuracy, FINER_GRIDS)
+    factor *= _FOR_PROBE if factors and case.output.probe else 1
+    return min(accuracy, case.accuracy / min(factor, most))
+
+
+class MotionFromRest(NamedTuple):
+    """The runs that follow a relaxation."""
+
+    duration: float
+    step: np.ndarray
+    """That of the field as they begin, in tesla. It is zero unless both fields are constants."""
+
+
+def motions_from_rest(case: Case) -> list[MotionFromRest]:
+    stages, equations, motions = case.problem.stages, problem_data(case.problem).equations, []
+    for i, duration in enumerate(_durations_of_motion(case)):
+        if duration and i > 0 and not stages[i - 1].run:
+            step = [b - a for a, b in zip(equations[i - 1].field, equations[i].field, strict=True)]
+            is_known = all(b.is_number for b in step) and not stages[i - 1].hysteresis
+            motions.append(MotionFromRest(duration, np.array(step if is_known else [0] * 3, float)))
+    return motions
+
+
+def _durations_of_motion(case: Case) -> list[float]:
+    """For each stage, that of all the runs around it, since a phase carries over; else 0."""
+    durations = []
+    for _, group in itertools.groupby(case.problem.stages, lambda stage: bool(stage.run)):
+        stages = list(group)
+        durations += [sum(stage.duration for stage in stages)] * len(stages)
+    return durations

@@ -11,6 +11,7 @@ from typing import Any
 import numpy as np
 
 from llgpipe.adaptivity.discretization import Discretization
+from llgpipe.adaptivity.phase import FINER_GRIDS, STRAY_STEP
 from llgpipe.adaptivity.solution import Solution
 from llgpipe.case.settings import ACCURACY
 from llgpipe.equilibrium.hessian import Expansion
@@ -29,12 +30,6 @@ _MOST_LEVELS = 16
 _GAIN = 4.0
 # The prediction of the error holds for smooth functions only, so it is trusted this far.
 _MOST_GROWTH = 2.5
-# The stray field changes to finer grids at this accuracy, and again at a tenth of it. In between,
-# their error stays: a mode of a notched film is 2.3% low from 0.01 to 0.0025, and 0.4% at 0.002.
-# So each step must pass such a change. It also halves the error at a film's rim at least, which
-# goes like the root of the accuracy.
-_FINER_GRIDS = 2e-3
-_STRAY_STEP = 10.0
 # The share of the accuracy that the polygon of a curved edge adds to each error, on all levels.
 _CURVED_EDGE = 0.15
 
@@ -51,7 +46,7 @@ class Levels(Equilibria):
         """The first levels only prepare the last, so theirs is coarser, up to the default."""
         first = self.accuracy
         if self.adapter.settings.adapts:
-            first = max(first, min(_STRAY_STEP * first, ACCURACY))
+            first = max(first, min(STRAY_STEP * first, ACCURACY))
         return state.search.get("stray_accuracy", first)
 
     def on_level(self, state: DescentState, keeps_cells: bool) -> Setting:
@@ -85,7 +80,8 @@ class Levels(Equilibria):
         accuracy = self.stray_accuracy(state)
         if is_close and has_stray_field:
             present = discretization.stray_accuracy
-            finer = _FINER_GRIDS if present > _FINER_GRIDS else present / _STRAY_STEP
+            # Each step must pass a change of grids.
+            finer = FINER_GRIDS if present > FINER_GRIDS else present / STRAY_STEP
             accuracy = max(min(finer, self.accuracy), FINEST_ACCURACY)
         return {
             "level": state.search.get("level", 0) + 1,

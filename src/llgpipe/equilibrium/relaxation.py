@@ -9,11 +9,12 @@ import math
 
 import numpy as np
 
-from llgpipe.adaptivity.phase import damped_radians
+from llgpipe.adaptivity.phase import NEAR_EQUILIBRIUM, STRAY_STEP, damped_radians
 from llgpipe.equilibrium.hessian import Expansion
 from llgpipe.equilibrium.meshing import Meshing
 from llgpipe.equilibrium.stability import Mode, cells_around_nuclei, cells_that_miss, softest_mode
 from llgpipe.equilibrium.state import LARGEST_TURN, SMALL_TURN
+from llgpipe.formulas.units import MU0
 from llgpipe.linalg.truncated import largest
 from llgpipe.stray.field import FINEST_ACCURACY
 
@@ -40,8 +41,9 @@ _LEAST_MOTION = 0.01
 # What the mesh adds to a stiffness, over the bound on its pull. A free wall in FePt showed 0.16,
 # and the frequency of a vortex in iron 0.1.
 _STIFFNESS_PER_PULL = 0.1
-# The stray field has other grids in each decade of its accuracy.
-_STRAY_STEP = 10.0
+# The grids of the stray field pull with less than this share of its accuracy times μ0 Ms. Walls in
+# films showed up to 0.005, and in bodies 0.007.
+_STRAY_PULL = 0.02
 
 
 class Relaxation(Meshing):
@@ -154,25 +156,33 @@ class Relaxation(Meshing):
         The pull varies over a cell. So it adds to the stiffness of a texture that moves by less,
         and to its frequency. That grows into an error in the phase.
         """
-        discretization = self.point.discretization
-        model = discretization.field.model
-        radians_per_tesla = model.response * discretization.time_ahead
-        if stiffness > 0:
-            radians_per_tesla = min(
-                radians_per_tesla, max(damped_radians(model.least_damping), 1) / stiffness
-            )
-        phase = _STIFFNESS_PER_PULL * pull * radians_per_tesla
-        return phase * min(mean / _LEAST_MOTION, 1) / (_SHARE * self.adapter.accuracy)
+        point, field = self.point, self.point.discretization.field
+        model, excess = field.model, 0.0
+        # Both are radians per tesla.
+        until_damped = max(damped_radians(model.least_damping), 1) / max(stiffness, self.limit)
+        for motion in point.discretization.motions_from_rest:
+            phase = _STIFFNESS_PER_PULL * pull * min(model.response * motion.duration, until_damped)
+            own = phase * min(mean / _LEAST_MOTION, 1) / (_SHARE * self.adapter.accuracy)
+            if own > max(excess, 1):
+                load = point.across(field.in_field(motion.step).external(0).load)
+                if not self.newton.solve(point, load, NEAR_EQUILIBRIUM).is_cut:
+                    excess = own
+        return excess
 
     def _refines_stray_field(self, mode: Mode, stiffness: float, mean: float) -> bool:
         """Whether its grids pull the state out of place, as finer ones show. Then these are taken."""
         state, point, coarse = self.state, self.point, self.point.discretization
-        if not coarse.field.stray or coarse.stray_accuracy / _STRAY_STEP < FINEST_ACCURACY:
+        if not coarse.field.stray or coarse.stray_accuracy / STRAY_STEP < FINEST_ACCURACY:
             return False
         way = np.abs(point.m @ point.space.mean_weights - state.first_mean).max()
         shift = _SHARE * self.adapter.accuracy * np.clip(way, _LEAST_WAY, 1)
         allowed = max(stiffness / max(1 / SMALL_TURN, mean / shift), self.limit)
-        fine = coarse.with_stray_strictness(_STRAY_STEP * state.stray_strictness)
+        # Near a jump nothing holds the state, but there a pull only shifts the field of that jump.
+        applied = abs(np.vdot(coarse.field.external(0).load, mode.turn)) / mode.force_per_tesla
+        allowed = max(allowed, float(_SHARE * self.adapter.accuracy * applied))
+        if allowed > _STRAY_PULL * coarse.stray_accuracy * MU0 * coarse.field.model.saturation:
+            return False
+        fine = coarse.with_stray_strictness(STRAY_STEP * state.stray_strictness)
         error = coarse.field.stray_load(point.m) - fine.field.stray_load(point.m)
         if abs(np.vdot(error, mode.turn)) <= allowed * mode.force_per_tesla:
             return False

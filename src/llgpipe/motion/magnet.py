@@ -10,7 +10,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from llgpipe.adaptivity.discretization import Discretization
-from llgpipe.adaptivity.phase import damped_radians
+from llgpipe.adaptivity.phase import NEAR_EQUILIBRIUM, damped_radians
 from llgpipe.adaptivity.probe import Probe
 from llgpipe.adaptivity.solution import Solution
 from llgpipe.linalg.truncated import largest
@@ -44,8 +44,6 @@ _STEPS_PER_WAVE = 4
 _STEPS_PER_SPECTRUM = 20
 # A motion that has sped up by this factor needs steps that are 5% shorter, or is another one.
 _QUICKER = 1.2
-# In radians. Another mesh shifts an equilibrium by up to 0.01, and the state would ring about that.
-_NEAR_EQUILIBRIUM = 1.0
 _ROUNDING = 1e-12
 
 
@@ -117,7 +115,7 @@ class MagnetStepper(CheckedStepper):
         state.speed_of_spectrum = gauge.derivative(past, 0) / discretization.unit_norm
 
     def is_near_equilibrium(self, last: Solution) -> bool:
-        return self.follows_relaxation and largest(last.m - last.origin) < _NEAR_EQUILIBRIUM
+        return self.follows_relaxation and largest(last.m - last.origin) < NEAR_EQUILIBRIUM
 
     def accept(
         self, last: Solution, step: Step, past: Past, squares: Array, state: MotionState
