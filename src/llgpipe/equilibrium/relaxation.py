@@ -132,7 +132,7 @@ class Relaxation(Meshing):
         is_held = abs(stiffness) * turn > max(pull, self.limit)
         if not is_held and pull < RESOLVED_FORCE and self._settles_in_place(self.limit):
             return
-        excess = pull / max(abs(stiffness) * turn, self.limit)
+        excess = pull / max(abs(stiffness) * turn, self._harmless_force(mode))
         if state.strictness == 1:
             state.first_pull = self.pull.along(mode.turn)
             excess = max(excess, self._excess_in_motion(pull, stiffness, mean))
@@ -149,6 +149,15 @@ class Relaxation(Meshing):
         is_free = stiffness * LARGEST_TURN < _FAINT_FORCE
         if is_free and not self.setting.keys.torque:
             self._settles_in_place(_FAINT_FORCE)
+
+    def _harmless_force(self, mode: Mode) -> float:
+        """In tesla, however soft the mode is.
+
+        Near a jump nothing holds the state. But there a pull only shifts the field of that jump.
+        """
+        applied = self.point.discretization.field.external(0).load
+        along = abs(float(np.vdot(applied, mode.turn))) / mode.force_per_tesla
+        return max(self.limit, _SHARE * self.adapter.accuracy * along)
 
     def _excess_in_motion(self, pull: float, stiffness: float, mean: float) -> float:
         """The error that the pull would cause in a weak motion after this, over what is allowed.
@@ -176,10 +185,7 @@ class Relaxation(Meshing):
             return False
         way = np.abs(point.m @ point.space.mean_weights - state.first_mean).max()
         shift = _SHARE * self.adapter.accuracy * np.clip(way, _LEAST_WAY, 1)
-        allowed = max(stiffness / max(1 / SMALL_TURN, mean / shift), self.limit)
-        # Near a jump nothing holds the state, but there a pull only shifts the field of that jump.
-        applied = abs(np.vdot(coarse.field.external(0).load, mode.turn)) / mode.force_per_tesla
-        allowed = max(allowed, float(_SHARE * self.adapter.accuracy * applied))
+        allowed = max(stiffness / max(1 / SMALL_TURN, mean / shift), self._harmless_force(mode))
         if allowed > _STRAY_PULL * coarse.stray_accuracy * MU0 * coarse.field.model.saturation:
             return False
         fine = coarse.with_stray_strictness(STRAY_STEP * state.stray_strictness)

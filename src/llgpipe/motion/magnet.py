@@ -4,6 +4,7 @@ An error in time counts by the displacement that it leaves. Ripples far shorter 
 walls have next to none, so the steps do not follow them, unless they are all the motion there is.
 """
 
+import functools
 import math
 from dataclasses import dataclass, replace
 
@@ -15,6 +16,7 @@ from llgpipe.adaptivity.probe import Probe
 from llgpipe.adaptivity.solution import Solution
 from llgpipe.linalg.truncated import largest
 from llgpipe.motion.checked import CheckedStepper
+from llgpipe.motion.ripples import inertia, spectra_of
 from llgpipe.motion.scales import see_displacement, see_speed
 from llgpipe.motion.state import LEAST_MOTION, MotionState
 from llgpipe.motion.stepper import STILL
@@ -22,7 +24,7 @@ from llgpipe.stepping.accumulated import AccumulatedGauge, Spectrum
 from llgpipe.stepping.control import Gauge, Step
 from llgpipe.stepping.filtered import ORDER, explicit_limit
 from llgpipe.stepping.past import Past
-from llgpipe.stepping.waves import Allowance, spectra
+from llgpipe.stepping.waves import Allowance
 
 Array = np.ndarray
 # The errors of a stage's steps may add up to this many times rtol, as a share of its motion.
@@ -72,47 +74,39 @@ class MagnetStepper(CheckedStepper):
         return moved
 
     def _take_spectrum(self, last: Solution, state: MotionState) -> None:
-        """Find the step that the spin waves allow. That holds for as long as the drive is steady."""
+        """Find the step that the spin waves allow. It holds for as long as the drive is steady."""
         discretization, past = last.discretization, last.past
-        space, field, model = discretization.space, discretization.field, discretization.field.model
         state.safe_step, state.steps_to_spectrum = 0, _STEPS_PER_SPECTRUM
-        gauge = self._gauge(discretization, state)
+        gauge, model = self._gauge(discretization, state), discretization.field.model
         if not isinstance(gauge, AccumulatedGauge) or discretization.at_lattice:
             return
         end = min(self.duration, self.lookahead.piece(past.t)[1])
-        if not self.lookahead.outlook(past.t, end - past.t).is_steady:
-            return
         to_beat = self.time.step_limits(self.duration)[0]
         if len(past.steps) >= ORDER:
             to_beat = max(gauge.proposal(past, ORDER), to_beat)
         if to_beat >= explicit_limit(model.stray_rate, model.least_damping):
             return
-        m, v, response = last.m, past.x[-1][:3], discretization.response
-        v = v - m * (np.einsum("cn,cn->n", m, v) / np.einsum("cn,cn->n", m, m))
-        inertia = float(response.restoring(np.ones((1, space.size))).sum())
-        size = sum(map(abs, field.energies(m, self.field_time(past.t, past.t)).values()))
-        angle, share = (
-            max(state.excursion, state.displacement),
-            _TOTAL_PER_RTOL * (self.time.rtol or 0),
-        )
-        # A precession moves m by twice its amplitude.
-        swing = max(state.excursion, 2 * self._foreseen(state))
-        allowance = Allowance(
-            error=max(share * min(swing, 1), gauge.total / discretization.unit_norm),
-            energy=share * size * 2 * model.rate / inertia,
-            weights=lambda w: (
-                np.ones_like(w) if self.probe else np.minimum(gauge.gain * model.rate / w, 1)
-            ),
-            radians=lambda w: gauge.radians_of(w, angle),
-            duration=self.duration,
-        )
-        found = spectra(
-            v, lambda u: response.restoring(u) / inertia,
-            lambda load: response.to_load(inertia * load), model.rate,
-        )  # fmt: skip
-        state.safe_step, count = allowance.longest_step(found, to_beat)
+        if not self.lookahead.outlook(past.t, end - past.t).is_steady:
+            return
+        allowance = self._allowance(last, gauge, state)
+        state.safe_step, count = allowance.longest_step(spectra_of(last), to_beat)
         state.steps_to_spectrum = max(_STEPS_PER_SPECTRUM, _STEPS_PER_WAVE * count)
         state.speed_of_spectrum = gauge.derivative(past, 0) / discretization.unit_norm
+
+    def _allowance(self, last: Solution, gauge: AccumulatedGauge, state: MotionState) -> Allowance:
+        discretization, share = last.discretization, _TOTAL_PER_RTOL * (self.time.rtol or 0)
+        field, rate = discretization.field, discretization.field.model.rate
+        energies = field.energies(last.m, self.field_time(last.past.t, last.past.t))
+        # A precession moves m by twice its amplitude.
+        swing = min(max(state.excursion, 2 * self._foreseen(state)), 1)
+        gain = math.inf if self.probe else gauge.gain
+        return Allowance(
+            error=max(share * swing, gauge.total / gauge.unit_norm),
+            energy=share * sum(map(abs, energies.values())) * 2 * rate / inertia(discretization),
+            weights=lambda frequencies: np.minimum(gain * rate / frequencies, 1),
+            radians=functools.partial(gauge.radians_of, max(state.excursion, state.displacement)),
+            duration=self.duration,
+        )
 
     def is_near_equilibrium(self, last: Solution) -> bool:
         return self.follows_relaxation and largest(last.m - last.origin) < NEAR_EQUILIBRIUM

@@ -87,7 +87,7 @@ class AccumulatedGauge(Gauge):
         angle = min(amplitude / self.unit_norm, 1)
         return 1 + _DRIFT * angle**2 * min(frequency * self.duration, self.radians)
 
-    def radians_of(self, frequencies: np.ndarray, angle: float) -> np.ndarray:
+    def radians_of(self, angle: float, frequencies: np.ndarray) -> np.ndarray:
         """Over how many the errors of oscillations add up, in a motion of this angle."""
         damped = np.where(frequencies <= self.undamped_below, math.inf, self.radians)
         radians = np.minimum(frequencies * self.duration, damped)

@@ -37,6 +37,10 @@ class Waves(NamedTuple):
     amplitudes: Array
     """Root mean squares over the magnet, in radians."""
 
+    def error(self, shares: Array) -> float:
+        """Their size, if each errs by such a share of itself. None can lose more than itself."""
+        return float(np.linalg.norm(self.amplitudes * shares / np.hypot(1, shares)))
+
 
 def spectra(v: Array, mass: Operator, solve: Operator, rate: float) -> Iterator[Waves]:
     """Ever finer ones of the velocity v, by Lanczos's method.
@@ -45,11 +49,13 @@ def spectra(v: Array, mass: Operator, solve: Operator, rate: float) -> Iterator[
     """
     load = mass(v)
     size = speed = math.sqrt(np.vdot(v, load))
-    diagonal, beside, earlier = [], [], np.zeros_like(v)
+    diagonal: list[float] = []
+    beside: list[float] = []
+    earlier = np.zeros_like(v)
     while size > 0:
         u, load = v / size, load / size
         v = solve(load)
-        diagonal.append(np.vdot(v, load))
+        diagonal.append(float(np.vdot(v, load)))
         shares, vectors = np.linalg.eigh(np.diag(diagonal) + np.diag(beside, -1))
         frequencies = rate / np.clip(shares[::-1], 1e-9, 1)
         yield Waves(frequencies, speed * np.abs(vectors[0, ::-1]) / frequencies)
@@ -73,8 +79,8 @@ class Allowance:
     duration: float
 
     def longest_step(self, spectra: Iterator[Waves], to_beat: float) -> tuple[float, int]:
-        """That step and the number of waves that it took; 0 if it is shorter than `to_beat`."""
-        tau, count = self.duration, 0
+        """That step, and how many waves it took. It is 0 below `to_beat`, or if nothing moves."""
+        tau, count = 0.0, 0
         for count, waves in enumerate(itertools.islice(spectra, _MOST_WAVES), 1):
             if not self.allows(waves, to_beat):
                 return 0, count
@@ -85,13 +91,10 @@ class Allowance:
 
     def allows(self, waves: Waves, tau: float) -> bool:
         frequencies, amplitudes = waves
-        errors = self._errors(frequencies, tau)
-        losses = 2 * LOSS_PER_RADIAN * (frequencies * tau) ** (ORDER + 1)
-        losses *= self.radians(frequencies)
-        # No wave can lose more than itself.
-        errors = self.weights(frequencies) * amplitudes * errors / np.hypot(1, errors)
-        energy = (frequencies * amplitudes**2) @ -np.expm1(-losses)
-        return bool(np.linalg.norm(errors) <= self.error and energy <= self.energy)
+        counted = Waves(frequencies, self.weights(frequencies) * amplitudes)
+        losses = LOSS_PER_RADIAN * (frequencies * tau) ** (ORDER + 1) * self.radians(frequencies)
+        energy = (frequencies * amplitudes**2) @ -np.expm1(-2 * losses)
+        return counted.error(self._errors(frequencies, tau)) <= self.error and energy <= self.energy
 
     def _errors(self, frequencies: Array, tau: float) -> Array:
         """Relative to the amplitudes, as long as they are small."""
