@@ -12,6 +12,7 @@ from typing import NamedTuple
 import numpy as np
 
 from llgpipe.case.functions import problem_data
+from llgpipe.case.outline import outline_of
 from llgpipe.case.schema import Case
 from llgpipe.physics.model import Model
 
@@ -30,8 +31,15 @@ at 0.002.
 """
 STRAY_STEP = 10.0
 """That also halves the error at a film's rim at least, which goes like the root of the accuracy."""
-# A film that needs more than the default accuracy takes the finer grids, for half more time.
-_COARSE_GRIDS = 9e-3
+# The finer grids cost a film 1.5 to 4 times as much. It takes them if it needs an accuracy that is
+# nearer to theirs than to 0.01, by ratio.
+_COARSE_GRIDS = math.sqrt(0.01 * FINER_GRIDS)
+# The coarse grids err most at a notch. Two vortices beside one were off by 0.8% and 1.2% of their
+# motion after 53 radians of the stray field's rate, and by 0.3% and 0.7% on the finer grids. With
+# this, those are taken from 25 radians on.
+_RADIANS_AT_NOTCH = 11.0
+# Such a mode is this many times slower than that rate, and lasts as much longer.
+_SOFTER = 10.0
 NEAR_EQUILIBRIUM = 1.0
 """In radians. Another mesh shifts an equilibrium by up to 0.01, and a state rings about that.
 
@@ -55,17 +63,21 @@ def stray_accuracy(case: Case, models: Sequence[Model], dimension: int) -> float
     """The same in all stages, since a change would make a relaxed state ring."""
     if not case.accuracy:
         return case.effective_accuracy
-    factors = [
-        tightening(model.stray_rate, duration, model.least_damping)
-        for model, duration in zip(models, _durations_of_motion(case), strict=False)
-        if duration
-    ]
-    factor, most = max(factors, default=1), _MOST_FOR_STRAY[dimension]
-    accuracy = case.effective_accuracy
-    if dimension == 2 and case.accuracy / factor < _COARSE_GRIDS:
+    runs = [run for run in zip(models, _durations_of_motion(case), strict=False) if run[1]]
+    factor = max((tightening(m.stray_rate, t, m.least_damping) for m, t in runs), default=1)
+    needed, accuracy = case.accuracy / factor, case.effective_accuracy
+    for model, duration in runs if _may_have_notches(case) else ():
+        radians = min(model.stray_rate * duration, _SOFTER * damped_radians(model.least_damping))
+        needed = min(needed, case.accuracy / max(radians / _RADIANS_AT_NOTCH, 1))
+    if dimension == 2 and needed < _COARSE_GRIDS:
         accuracy = min(accuracy, FINER_GRIDS)
-    factor *= _FOR_PROBE if factors and case.output.probe else 1
-    return min(accuracy, case.accuracy / min(factor, most))
+    factor *= _FOR_PROBE if runs and case.output.probe else 1
+    return min(accuracy, case.accuracy / min(factor, _MOST_FOR_STRAY[dimension]))
+
+
+def _may_have_notches(case: Case) -> bool:
+    domain = case.problem.domain
+    return bool(domain.polygon or domain.mesh) or not outline_of(case.problem).is_whole
 
 
 class MotionFromRest(NamedTuple):

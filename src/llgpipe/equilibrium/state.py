@@ -60,8 +60,12 @@ class DescentState:
     fields: dict[str, np.ndarray] = dataclasses.field(default_factory=dict)
     """On the present mesh: the lowest `mode`, and the `tangent` dm/dB of a sweep."""
 
-    def begin_relaxation(self) -> None:
-        self.is_descending, self.steps, self.radius = True, 0, LARGEST_TURN
+    def begin_relaxation(self, radius: float = SMALL_TURN) -> None:
+        """The first steps are short, since those from a start near a saddle choose the minimum.
+
+        A long one overshoots in the stiff modes, and their rest then outweighs the true force.
+        """
+        self.is_descending, self.steps, self.radius = True, 0, radius
         self.strictness, self.trusts_mesh, self.rotation_since_test = 1, False, None
         self.met_lattice, self.stray_strictness = False, 1
 

@@ -77,7 +77,7 @@ class Sweep(Equilibria):
         field, is_shortest = self._next_field(point, goal, state)
         change, trial = field - state.field, copy.copy(state)
         notes: list[str] = []
-        trial.begin_relaxation()
+        trial.begin_relaxation(LARGEST_TURN)
         trial.field, trial.fields = field, state.fields | {"origin": point.m}
         relaxation = self._predicted(
             point, change, replace(self._setting(field), warn=notes.append), trial

@@ -1,0 +1,59 @@
+"""Neither the mesh nor the grids of the stray field move a state that is barely held."""
+
+import itertools
+
+import numpy as np
+import pytest
+from helpers import last_state, magnet
+
+import llgpipe
+from llgpipe.linalg.lowest import lowest_eigenpair
+from llgpipe.runner import simulation_of
+
+IRON = {"Ms": 1.71e6, "A": 2.1e-11, "alpha": 0.02, "Kc": 4.8e4}
+FEPT = {"Ms": 1.14e6, "A": 1e-11, "Ku": 6.6e6}
+
+
+def test_a_vortex_that_is_to_move_little_is_centred_and_stays_so():
+    vortex = {"vortex": {"center": [0.7e-9, 4.3e-9]}}
+    stages = "relax", {"run": {"duration": "1 ns"}}
+    problem = magnet((48, 48), IRON, vortex, *stages, thickness=4.6, stray_field=True)
+    records = [s.record for s in itertools.islice(llgpipe.simulate({"problem": problem}), 1, 12)]
+    assert max(np.hypot(record.mx, record.my) for record in records) < 5e-5
+    assert len({record.dofs for record in records}) == 1
+
+
+def test_a_wall_that_only_the_stray_field_holds_stays_in_the_middle():
+    wall = [0, "sech(x/(1.2 nm))", "-tanh(x/(1.2 nm))"]
+    problem = magnet((50, 2.5), FEPT, wall, "relax", thickness=3.6, stray_field=True)
+    assert abs(last_state(problem, accuracy=0.03).record.mz) < 0.003
+
+
+def test_a_wall_that_leaves_a_saddle_goes_on_with_the_usual_mesh():
+    wall = [0, "sech(x/(1.2 nm))", "-tanh(x/(1.2 nm))"]
+    stage = {"relax": {"B": [0, 0, "0.004*(x + 0.1 nm)/nm"]}}
+    simulation = simulation_of(llgpipe.load_case({"problem": magnet((10, 2.5), FEPT, wall, stage)}))
+    assert list(simulation)[-1].record.mz == pytest.approx(1)
+    assert simulation.memory.descent.strictness == 1
+
+
+def test_a_start_near_a_saddle_finds_the_minimum_that_damping_does():
+    material = {"Ms": 1.4e5, "A": 3.7e-12, "Kc": -610}
+    regions = {"line": {"where": "x > -66 nm and x < -44 nm", "Ms": 1e5, "A": 2.2e-12}}
+    more = {"thickness": 19, "stray_field": True, "regions": regions}
+    problem = magnet((220, 870), material, [0, 1, 0], "relax", **more)
+    problem["domain"]["where"] = "not (y > -193.333 nm and y < -145 nm)"
+    record = last_state(problem, {"rtol": 0.015}, accuracy=0.02).record
+    # By finite differences. Another minimum has (−0.12, 0.92).
+    assert (record.mx, record.my) == pytest.approx((0, 0.909), abs=0.003)
+
+
+def test_noise_in_the_hessian_does_not_keep_its_lowest_eigenvalue_from_being_found():
+    random, values = np.random.default_rng(0), np.linspace(1e-5, 1, 30).reshape(3, 10)
+
+    def noisy(u):
+        return values * u * (1 + 1e-4 * random.normal(size=u.shape)) + 1e-5 * np.roll(u, 1)
+
+    pair = lowest_eigenpair(noisy, lambda u: u, lambda u: u, np.ones((3, 10)), lambda value: 1e-6)
+    assert pair.value == pytest.approx(1e-5, abs=1e-6)
+    assert pair.iterations < 100
