@@ -25,7 +25,7 @@ def test_a_vortex_that_is_to_move_little_is_centred_and_stays_so():
 
 def test_a_wall_that_only_the_stray_field_holds_stays_in_the_middle():
     wall = [0, "sech(x/(1.2 nm))", "-tanh(x/(1.2 nm))"]
-    problem = magnet((50, 2.5), FEPT, wall, "relax", thickness=3.6, stray_field=True)
+    problem = magnet((44, 6), FEPT, wall, "relax", thickness=3.6, stray_field=True)
     assert abs(last_state(problem, accuracy=0.03).record.mz) < 0.003
 
 

@@ -115,10 +115,11 @@ class Adapter:
         assert rtol
         gradients = gradient_spectrum(space, m)[0]
         scale = demand.scale(math.sqrt(gradients.sum()))
+        lacking = shortest_wave_numbers(space)
         return Estimate(
             squares,
             rtol * scale / demand.strictness,
-            Importance.of(space, gradients, rtol, self.accuracy, demand, narrowest),
+            Importance.of(space, gradients, rtol, self.accuracy, demand, narrowest, lacking),
             self.length_errors(space, m) if demand.holds_length else None,
         )
 

@@ -50,6 +50,8 @@ class Demand:
     probe: Probe | None = None
     holds_length: bool = False
     """Whether m is at unit length as far as the mesh allows."""
+    layer: float = math.inf
+    """The width of those that form along edges and interfaces, where the DMI tilts m."""
 
     def scale(self, gradient: float) -> float:
         """What `rtol` refers to in a state with this ‖∇m‖.
@@ -77,13 +79,15 @@ class Importance:
     dimension: int
     factors: Array
     """On each ρ_K², for what a probe sees of it."""
+    hiding_widths: Array
+    """Those beyond which a cell could hide a layer. Wider cells count more."""
 
     @classmethod
     def of(
         cls, space: Space, gradients: Array, rtol: float, accuracy: float, demand: Demand,
-        narrowest: float,
+        narrowest: float, lacking: Array,
     ) -> Self:  # fmt: skip
-        """`gradients` holds ‖∇m‖² on each cell."""
+        """On each cell, `gradients` holds ‖∇m‖² and `lacking` the first missing wave number."""
         d, element = space.mesh.dimension, space.element
         steepness = np.sqrt(gradients / (space.volumes * element.weights.sum()))
         gradient = max(math.sqrt(gradients.sum()), demand.least_gradient)
@@ -101,6 +105,7 @@ class Importance:
             turning_widths=demand.amplitude / np.maximum(steepness, 1e-300),
             dimension=d,
             factors=demand.probe.weights(space) if demand.probe else np.ones_like(widths),
+            hiding_widths=widths * lacking * demand.layer,
         )
 
     @classmethod
@@ -108,12 +113,16 @@ class Importance:
         """For an absolute tolerance: only the lattice ends the refinement."""
         d = space.mesh.dimension
         widths = space.volumes ** (1 / d)
-        return cls(widths, widths, 1, narrowest, math.inf, widths, d, np.ones_like(widths))
+        ones = np.ones_like(widths)
+        return cls(widths, widths, 1, narrowest, math.inf, widths, d, ones, math.inf * ones)
 
     def weighted(self, squares: Array) -> Array:
         # The response to a force of wave number k falls like 1/k².
         response = np.minimum((self.widths / self.resolving_widths) ** 2, 1)
         weights = np.maximum(self.factors * response**2, self.least_weight**2)
+        # A wide cell smears a layer, which leaves next to no gradient. Its error is in the values,
+        # whose energy at the wave number k is 1/(k ℓ)² times that of the gradient.
+        weights *= 1 + (self.widths / self.hiding_widths) ** 2
         return np.where(self.widths > self.narrowest, weights * squares, 0)
 
     def limits(self) -> Array:
@@ -133,4 +142,5 @@ class Importance:
             resolving_widths=np.minimum.reduceat(self.resolving_widths, first),
             turning_widths=np.minimum.reduceat(self.turning_widths, first),
             factors=np.maximum.reduceat(self.factors, first),
+            hiding_widths=np.minimum.reduceat(self.hiding_widths, first),
         )

@@ -179,7 +179,7 @@ class Relaxation(Meshing):
         return excess
 
     def _refines_stray_field(self, mode: Mode, stiffness: float, mean: float) -> bool:
-        """Whether its grids pull the state out of place, as finer ones show. Then these are taken."""
+        """Whether its grids pull the state aside, as finer ones show. Then these are taken."""
         state, point, coarse = self.state, self.point, self.point.discretization
         if not coarse.field.stray or coarse.stray_accuracy / STRAY_STEP < FINEST_ACCURACY:
             return False

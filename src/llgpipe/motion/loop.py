@@ -1,5 +1,6 @@
 """What the loops of paper.py and fresh.py are made of."""
 
+import math
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 
@@ -72,6 +73,7 @@ class Loop:
             energy=tightening(frequency, self.stepper.duration, model.least_damping),
             probe=self.probe and replace(self.probe, share=share),
             holds_length=time.length == "unit" and time.rtol is not None,
+            layer=model.wall_width if model.equation.has_dmi else math.inf,
         )
 
     def is_time_to_coarsen(self, number: int) -> bool:

@@ -68,9 +68,11 @@ class MagnetStepper(CheckedStepper):
         self, last: Solution, new: Discretization, step: Step, state: MotionState
     ) -> Solution:
         moved = super().moved(last, new, step, state)
-        if state.safe_step and not moved.past.steps:
-            # The finer mesh may show waves that the first step would lose.
-            self._take_spectrum(moved, state)
+        if state.safe_step:
+            # Another mesh may show shorter waves. Only a probe would miss what a first step loses.
+            state.steps_to_spectrum = 0
+            if self.probe and not moved.past.steps:
+                self._take_spectrum(moved, state)
         return moved
 
     def _take_spectrum(self, last: Solution, state: MotionState) -> None:
