@@ -77,7 +77,7 @@ class Meshing:
         if self._squares is None or state.rotation_since_estimate > SMALL_TURN / 100:
             self._squares, state.rotation_since_estimate = adapter.squares(space, point.m), 0
         estimate = adapter.judge(space, point.m, self._squares, self._demand(force or 0))
-        tightening = self._tightening() if state.strictness > 1 else 1.0
+        tightening = self._tightening() if state.mesh_strictness > 1 else 1.0
         if estimate.importance:
             # A tighter tolerance takes narrower cells to resolve a wall, and these count in full.
             widths = estimate.importance.resolving_widths / tightening ** (1 / space.element.degree)
@@ -118,7 +118,7 @@ class Meshing:
         turns = np.linalg.norm(self.state.fields["mode"], axis=0)[self.point.space.nodes].max(
             axis=0
         )
-        return 1 + (self.state.strictness - 1) * np.minimum(turns / _TAIL, 1)
+        return 1 + (self.state.mesh_strictness - 1) * np.minimum(turns / _TAIL, 1)
 
     def move_to(self, forest: Forest, at_lattice: bool | None = None) -> None:
         """Go on with another mesh, or with the other form of the constraint."""

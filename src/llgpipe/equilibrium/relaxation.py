@@ -133,22 +133,30 @@ class Relaxation(Meshing):
         if not is_held and pull < RESOLVED_FORCE and self._settles_in_place(self.limit):
             return
         excess = pull / max(abs(stiffness) * turn, self._harmless_force(mode))
-        if state.strictness == 1:
+        is_first = state.mesh_strictness == 1
+        if is_first:
             state.first_pull = self.pull.along(mode.turn)
-            excess = max(excess, self._excess_in_motion(pull, stiffness, mean))
-        if excess > 1 and not point.discretization.at_lattice:
-            if point.space.dofs < _MOST_DOFS_TO_TIGHTEN:
-                factor = min(_MARGIN * math.sqrt(excess), _TIGHTENING)
-                state.strictness *= factor * max(self.slack, 1)
+        if not point.discretization.at_lattice:
+            has_room = point.space.dofs < _MOST_DOFS_TO_TIGHTEN
+            if has_room and excess > 1:
+                state.strictness *= self._tightened_for(excess)
                 self.move_to(point.space.forest)
                 return
-            state.unresolved_force = pull
+            if has_room and is_first and (more := self._excess_in_motion(pull, stiffness, mean)):
+                state.strictness_for_motion = self._tightened_for(more)
+                self.move_to(point.space.forest)
+                return
+            state.unresolved_force = pull if excess > 1 else 0
         if state.strictness > 1 and self._refines_stray_field(mode, abs(stiffness), mean):
             return
         state.trusts_mesh, state.rotation_since_test = True, 0
         is_free = stiffness * LARGEST_TURN < _FAINT_FORCE
         if is_free and not self.setting.keys.torque:
             self._settles_in_place(_FAINT_FORCE)
+
+    def _tightened_for(self, excess: float) -> float:
+        """The factor on the tolerance that should lower the pull by `excess`."""
+        return min(_MARGIN * math.sqrt(excess), _TIGHTENING) * max(self.slack, 1)
 
     def _harmless_force(self, mode: Mode) -> float:
         """In tesla, however soft the mode is.
@@ -162,8 +170,8 @@ class Relaxation(Meshing):
     def _excess_in_motion(self, pull: float, stiffness: float, mean: float) -> float:
         """The error that the pull would cause in a weak motion after this, over what is allowed.
 
-        The pull varies over a cell. So it adds to the stiffness of a texture that moves by less,
-        and to its frequency. That grows into an error in the phase.
+        It is 0 unless it is too much. The pull varies over a cell. So it adds to the stiffness of
+        a texture that moves by less, and to its frequency. That grows into an error in the phase.
         """
         point, field = self.point, self.point.discretization.field
         model, excess = field.model, 0.0

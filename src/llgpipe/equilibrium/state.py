@@ -26,6 +26,8 @@ class DescentState:
     """The factor by which the tolerance in space is tightened around the softest mode."""
     stray_strictness: float = 1
     """The factor by which the stray field is tightened beyond what goes with that."""
+    strictness_for_motion: float = 1
+    """A further factor on the mesh alone, since the run that follows has the usual stray field."""
     first_pull: float = 0
     """That of the mesh before it was tightened, as an energy per radian."""
     trusts_mesh: bool = False
@@ -60,6 +62,10 @@ class DescentState:
     fields: dict[str, np.ndarray] = dataclasses.field(default_factory=dict)
     """On the present mesh: the lowest `mode`, and the `tangent` dm/dB of a sweep."""
 
+    @property
+    def mesh_strictness(self) -> float:
+        return self.strictness * self.strictness_for_motion
+
     def begin_relaxation(self, radius: float = SMALL_TURN) -> None:
         """The first steps are short, since those from a start near a saddle choose the minimum.
 
@@ -67,12 +73,12 @@ class DescentState:
         """
         self.is_descending, self.steps, self.radius = True, 0, radius
         self.strictness, self.trusts_mesh, self.rotation_since_test = 1, False, None
-        self.met_lattice, self.stray_strictness = False, 1
+        self.met_lattice, self.stray_strictness, self.strictness_for_motion = False, 1, 1
 
     def begin_stage(self) -> None:
         self.stride = self.lost_at = self.last_mean = None
         self.fields, self.search, self.strictness = {}, {}, 1
-        self.stray_strictness, self.first_mean = 1, ()
+        self.stray_strictness, self.strictness_for_motion, self.first_mean = 1, 1, ()
 
     def rotate(self, angle: float) -> None:
         self.rotation_since_estimate += angle
