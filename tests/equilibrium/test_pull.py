@@ -4,23 +4,38 @@ import itertools
 
 import numpy as np
 import pytest
-from helpers import last_state, magnet
+from helpers import history, last_state, magnet
 
 import llgpipe
+from llgpipe.equilibrium.hessian import Expansion
+from llgpipe.equilibrium.newton import Newton
+from llgpipe.equilibrium.stability import softest_mode
+from llgpipe.equilibrium.state import DescentState
 from llgpipe.linalg.lowest import lowest_eigenpair
 from llgpipe.runner import simulation_of
 
 IRON = {"Ms": 1.71e6, "A": 2.1e-11, "alpha": 0.02, "Kc": 4.8e4}
+VORTEX = {"vortex": {"center": [0.7e-9, 4.3e-9]}}
 FEPT = {"Ms": 1.14e6, "A": 1e-11, "Ku": 6.6e6}
 
 
-def test_a_vortex_that_is_to_move_little_is_centred_and_stays_so():
-    vortex = {"vortex": {"center": [0.7e-9, 4.3e-9]}}
-    stages = "relax", {"run": {"duration": "1 ns"}}
-    problem = magnet((48, 48), IRON, vortex, *stages, thickness=4.6, stray_field=True)
-    records = [s.record for s in itertools.islice(llgpipe.simulate({"problem": problem}), 1, 12)]
-    assert max(np.hypot(record.mx, record.my) for record in records) < 5e-5
-    assert len({record.dofs for record in records}) == 1
+def test_a_vortex_that_is_to_move_little_has_its_stiffness_and_keeps_its_mesh():
+    stages = "relax", {"run": {"duration": "0.4 ns"}}
+    problem = magnet((48, 48), IRON, VORTEX, *stages, thickness=4.6, stray_field=True)
+    simulation = simulation_of(llgpipe.load_case({"problem": problem}))
+    assert len({state.record.dofs for state in itertools.islice(simulation, 1, 12)}) == 1
+    past = simulation.memory.past
+    point = Expansion(simulation.discretization, past.m[-1], past.x[-1][3:])
+    mode = softest_mode(Newton(point.discretization, DescentState()), point, None, 0)
+    # In tesla, from a mesh with a fifth of the tolerance. The usual mesh is 1% off.
+    assert mode.curvature / mode.force_per_tesla == pytest.approx(0.0391, rel=0.004)
+
+
+def test_a_vortex_that_is_barely_held_does_not_ring_once_it_is_relaxed():
+    stages = "relax", {"run": {"duration": "0.2 ns"}}
+    problem = magnet((90, 70), IRON, VORTEX, *stages, thickness=3, stray_field=True)
+    means = history(problem)[["mx", "my"]].to_numpy()[1:]
+    assert np.ptp(means, axis=0).max() < 1e-5
 
 
 def test_a_wall_that_only_the_stray_field_holds_stays_in_the_middle():

@@ -48,8 +48,11 @@ class Discretization:
             case.solver == "direct", tally, effort, at_lattice,
             linearizes=model.equation.is_si and case.time.rtol is not None,
         )  # fmt: skip
-        self._usual_stray_accuracy, self.stray_strictness = self.stray_accuracy, 1.0
+        self._usual_stray_accuracy = self.stray_accuracy
+        self.stray_strictness = 1.0
         """The factor by which a relaxation has tightened the stray field beyond that."""
+        self.stray_strictness_of_motion = self.stray_accuracy / stray_accuracy
+        """The one that undoes what `strictness` has done to the stray field."""
         self._case = case
         self._uniform_field: np.ndarray | None = None
         self._holds_length = descends or case.time.length == "unit"
@@ -76,9 +79,10 @@ class Discretization:
 
     def _with_stray_field(self, accuracy: float, strictness: float) -> Self:
         other = copy.copy(self)
-        other.field = EffectiveField(self.space, self.field.model, accuracy / strictness)
-        other.stray_accuracy, other.stray_strictness = accuracy / strictness, strictness
-        other._usual_stray_accuracy = accuracy
+        # Rounding must not carry it past an accuracy at which the grids change.
+        other.stray_accuracy = float(f"{accuracy / strictness:.12g}")
+        other.field = EffectiveField(self.space, self.field.model, other.stray_accuracy)
+        other._usual_stray_accuracy, other.stray_strictness = accuracy, strictness
         return other if self._uniform_field is None else other.in_field(self._uniform_field)
 
     def admissible(self, m: np.ndarray) -> np.ndarray:

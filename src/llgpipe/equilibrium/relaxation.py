@@ -9,6 +9,7 @@ import math
 
 import numpy as np
 
+from llgpipe.adaptivity.discretization import Discretization
 from llgpipe.adaptivity.phase import NEAR_EQUILIBRIUM, STRAY_STEP, damped_radians
 from llgpipe.equilibrium.hessian import Expansion
 from llgpipe.equilibrium.meshing import Meshing
@@ -140,6 +141,7 @@ class Relaxation(Meshing):
             has_room = point.space.dofs < _MOST_DOFS_TO_TIGHTEN
             if has_room and excess > 1:
                 state.strictness *= self._tightened_for(excess)
+                state.stray_strictness = max(state.stray_strictness, 1)
                 self.move_to(point.space.forest)
                 return
             if has_room and is_first and (more := self._excess_in_motion(pull, stiffness, mean)):
@@ -147,7 +149,7 @@ class Relaxation(Meshing):
                 self.move_to(point.space.forest)
                 return
             state.unresolved_force = pull if excess > 1 else 0
-        if state.strictness > 1 and self._refines_stray_field(mode, abs(stiffness), mean):
+        if state.strictness > 1 and self._changes_stray_field(mode, abs(stiffness), mean):
             return
         state.trusts_mesh, state.rotation_since_test = True, 0
         is_free = stiffness * LARGEST_TURN < _FAINT_FORCE
@@ -186,23 +188,36 @@ class Relaxation(Meshing):
                     excess = own
         return excess
 
-    def _refines_stray_field(self, mode: Mode, stiffness: float, mean: float) -> bool:
-        """Whether its grids pull the state aside, as finer ones show. Then these are taken."""
-        state, point, coarse = self.state, self.point, self.point.discretization
-        if not coarse.field.stray or coarse.stray_accuracy / STRAY_STEP < FINEST_ACCURACY:
+    def _changes_stray_field(self, mode: Mode, stiffness: float, mean: float) -> bool:
+        """Take finer grids if they show that the present ones pull the state aside.
+
+        Else go back to those of the run that follows, if they do not. It would ring on others.
+        """
+        state, point, present = self.state, self.point, self.point.discretization
+        if not present.field.stray or state.stray_strictness < 1:
             return False
         way = np.abs(point.m @ point.space.mean_weights - state.first_mean).max()
         shift = _SHARE * self.adapter.accuracy * np.clip(way, _LEAST_WAY, 1)
         allowed = max(stiffness / max(1 / SMALL_TURN, mean / shift), self._harmless_force(mode))
-        if allowed > _STRAY_PULL * coarse.stray_accuracy * MU0 * coarse.field.model.saturation:
-            return False
-        fine = coarse.with_stray_strictness(STRAY_STEP * state.stray_strictness)
-        error = coarse.field.stray_load(point.m) - fine.field.stray_load(point.m)
-        if abs(np.vdot(error, mode.turn)) <= allowed * mode.force_per_tesla:
-            return False
-        state.stray_strictness = fine.stray_strictness
-        self._stand_at(Expansion(fine, point.m, point.multiplier))
-        return True
+
+        def differs(other: Discretization) -> bool:
+            difference = other.field.stray_load(point.m) - present.field.stray_load(point.m)
+            return bool(abs(np.vdot(difference, mode.turn)) > allowed * mode.force_per_tesla)
+
+        def take(other: Discretization) -> bool:
+            state.stray_strictness = other.stray_strictness
+            self._stand_at(Expansion(other, point.m, point.multiplier))
+            return True
+
+        most = _STRAY_PULL * present.stray_accuracy * MU0 * present.field.model.saturation
+        if most > allowed and present.stray_accuracy / STRAY_STEP >= FINEST_ACCURACY:
+            finer = present.with_stray_strictness(STRAY_STEP * state.stray_strictness)
+            if differs(finer):
+                return take(finer)
+        if state.stray_strictness == 1 and present.motions_from_rest:
+            usual = present.with_stray_strictness(present.stray_strictness_of_motion)
+            return usual is not present and not differs(usual) and take(usual)
+        return False
 
     def _leaves_along(self, mode: Mode) -> bool:
         """Step off a saddle, to the lower side. False if the energy does not confirm it as one."""

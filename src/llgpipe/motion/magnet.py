@@ -82,6 +82,9 @@ class MagnetStepper(CheckedStepper):
         gauge, model = self._gauge(discretization, state), discretization.field.model
         if not isinstance(gauge, AccumulatedGauge) or discretization.at_lattice:
             return
+        if model.equation.has_torque or not model.field.is_uniform:
+            # A current, or the peak of a field, may turn m faster than the model's rate.
+            return
         end = min(self.duration, self.lookahead.piece(past.t)[1])
         to_beat = self.time.step_limits(self.duration)[0]
         if len(past.steps) >= ORDER:
