@@ -27,7 +27,7 @@ def test_a_vortex_that_is_to_move_little_has_its_stiffness_and_keeps_its_mesh():
     past = simulation.memory.past
     point = Expansion(simulation.discretization, past.m[-1], past.x[-1][3:])
     mode = softest_mode(Newton(point.discretization, DescentState()), point, None, 0)
-    # In tesla, from a mesh with a fifth of the tolerance. The usual mesh is 1% off.
+    # In tesla, as finer meshes give it. The usual mesh is 1% off.
     assert mode.curvature / mode.force_per_tesla == pytest.approx(0.0391, rel=0.004)
 
 
@@ -52,7 +52,7 @@ def test_a_wall_that_leaves_a_saddle_goes_on_with_the_usual_mesh():
     assert simulation.memory.descent.strictness == 1
 
 
-def test_a_start_near_a_saddle_finds_the_minimum_that_damping_does():
+def test_a_start_near_a_saddle_finds_the_minimum_that_short_steps_do():
     material = {"Ms": 1.4e5, "A": 3.7e-12, "Kc": -610}
     regions = {"line": {"where": "x > -66 nm and x < -44 nm", "Ms": 1e5, "A": 2.2e-12}}
     more = {"thickness": 19, "stray_field": True, "regions": regions}

@@ -85,6 +85,9 @@ class Newton:
         state = self.state
         while state.radius > _SMALLEST_RADIUS:
             step = self.solve(point, point.force, state.radius, floor)
+            if step.is_concave and state.concave_radius < state.radius:
+                step = self.solve(point, point.force, state.concave_radius, floor)
+                state.concave_radius *= 2
             if self._force_along(point, step.turn) < floor:
                 # The step is that of a neutral mode, which only the mesh may be pulling at.
                 return self._with_stiff_modes_relaxed(point, state.radius) or point

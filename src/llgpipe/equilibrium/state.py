@@ -22,6 +22,8 @@ class DescentState:
     steps: int = 0
     radius: float = LARGEST_TURN
     """That of the trust region."""
+    concave_radius: float = LARGEST_TURN
+    """The same for a step that meets a negative curvature. It doubles with each of them."""
     strictness: float = 1
     """The factor by which the tolerance in space is tightened around the softest mode."""
     stray_strictness: float = 1
@@ -66,12 +68,14 @@ class DescentState:
     def mesh_strictness(self) -> float:
         return self.strictness * self.strictness_for_motion
 
-    def begin_relaxation(self, radius: float = SMALL_TURN) -> None:
-        """The first steps are short, since those from a start near a saddle choose the minimum.
+    def begin_relaxation(self, concave_radius: float = SMALL_TURN) -> None:
+        """The first steps from a saddle choose the minimum, so they are short.
 
-        A long one overshoots in the stiff modes, and their rest then outweighs the true force.
+        A long one overshoots in the stiff modes, and what that leaves outweighs the true force.
+        Two strips reached the minimum of a reference with any radius from 0.03 to 0.15.
         """
-        self.is_descending, self.steps, self.radius = True, 0, radius
+        self.is_descending, self.steps, self.radius = True, 0, LARGEST_TURN
+        self.concave_radius = concave_radius
         self.strictness, self.trusts_mesh, self.rotation_since_test = 1, False, None
         self.met_lattice, self.stray_strictness, self.strictness_for_motion = False, 1, 1
 

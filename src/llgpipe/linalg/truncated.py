@@ -20,6 +20,8 @@ class NewtonStep(NamedTuple):
     iterations: int
     is_cut: bool
     """Whether it ends on the bound."""
+    is_concave: bool = False
+    """Whether it got there along a negative curvature."""
 
 
 def largest(u: Array) -> float:
@@ -40,7 +42,7 @@ def truncated_cg(
         if not (curvature > 0 and largest(u + slope / curvature * direction) < radius):
             length = _distance_to_bound(u, direction, radius)
             gain += length * slope - length**2 * curvature / 2
-            return NewtonStep(u + length * direction, gain, count, True)
+            return NewtonStep(u + length * direction, gain, count, True, not curvature > 0)
         length = slope / curvature
         gain += length * slope / 2
         add_multiple(u, length, direction)
