@@ -67,9 +67,11 @@ class Discretization:
         """For a relaxation whose stray field has this accuracy, or that of its strictness."""
         if self.strictness > 1:
             accuracy = min(accuracy, self._usual_stray_accuracy)
-        if accuracy == self.stray_accuracy and self.stray_strictness == 1:
-            return self
-        return self._with_stray_field(accuracy, 1)
+        is_same = accuracy == self.stray_accuracy and self.stray_strictness == 1
+        other = copy.copy(self) if is_same else self._with_stray_field(accuracy, 1)
+        # A level keeps its accuracy, whatever run follows.
+        other.stray_strictness_of_motion = 1
+        return other
 
     def with_stray_strictness(self, factor: float) -> Self:
         """For a relaxation whose stray field is more accurate by this factor."""
