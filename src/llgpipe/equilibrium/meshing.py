@@ -56,6 +56,10 @@ class Meshing:
         may_lack_cells = not (state.steps or point.discretization.field.model.drive.is_uniform)
         if may_lack_cells or point.discretization.strictness != state.strictness:
             self.move_to(point.space.forest)
+        elif point.discretization.stray_strictness != state.stray_strictness:
+            new = point.discretization.with_stray_strictness(state.stray_strictness)
+            self._stand_at(Expansion(new, point.m, point.multiplier))
+        state.first_mean = state.first_mean or tuple((point.m @ point.space.mean_weights).tolist())
 
     def changes_mesh(self, force: float | None) -> bool:
         """Adapt to a state that `force` still drives, or to a stationary one. True if it moved."""
@@ -73,7 +77,7 @@ class Meshing:
         if self._squares is None or state.rotation_since_estimate > SMALL_TURN / 100:
             self._squares, state.rotation_since_estimate = adapter.squares(space, point.m), 0
         estimate = adapter.judge(space, point.m, self._squares, self._demand(force or 0))
-        tightening = self._tightening() if state.strictness > 1 else 1.0
+        tightening = self._tightening() if state.mesh_strictness > 1 else 1.0
         if estimate.importance:
             # A tighter tolerance takes narrower cells to resolve a wall, and these count in full.
             widths = estimate.importance.resolving_widths / tightening ** (1 / space.element.degree)
@@ -114,7 +118,7 @@ class Meshing:
         turns = np.linalg.norm(self.state.fields["mode"], axis=0)[self.point.space.nodes].max(
             axis=0
         )
-        return 1 + (self.state.strictness - 1) * np.minimum(turns / _TAIL, 1)
+        return 1 + (self.state.mesh_strictness - 1) * np.minimum(turns / _TAIL, 1)
 
     def move_to(self, forest: Forest, at_lattice: bool | None = None) -> None:
         """Go on with another mesh, or with the other form of the constraint."""
@@ -123,6 +127,7 @@ class Meshing:
             at_lattice = old.at_lattice
         space = old.space if forest is old.space.forest else self.adapter.space(forest, 0)
         new = self.setting.discretize(space, at_lattice, state.strictness)
+        new = new.with_stray_strictness(state.stray_strictness)
         m, multiplier = point.m, point.multiplier
         if new.space is not old.space:
             transfer = Transfer(old.space, new.space)

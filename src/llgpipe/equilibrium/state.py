@@ -22,8 +22,16 @@ class DescentState:
     steps: int = 0
     radius: float = LARGEST_TURN
     """That of the trust region."""
+    concave_radius: float = LARGEST_TURN
+    """The same for a step that meets a negative curvature. It doubles with each of them."""
     strictness: float = 1
     """The factor by which the tolerance in space is tightened around the softest mode."""
+    stray_strictness: float = 1
+    """The factor by which the stray field is tightened beyond what goes with that."""
+    strictness_for_motion: float = 1
+    """A further factor on the mesh alone, since the run that follows has the usual stray field."""
+    first_pull: float = 0
+    """That of the mesh before it was tightened, as an energy per radian."""
     trusts_mesh: bool = False
     """Whether it follows even those forces that could be the mesh's own pull."""
     rotation_since_test: float | None = None
@@ -33,6 +41,9 @@ class DescentState:
     unresolved_force: float = 0
     """In tesla: the pull of a mesh that could not be made finer, if nothing holds against it."""
     met_lattice: bool = False
+
+    first_mean: tuple[float, ...] = ()
+    """That of m when the stage began."""
 
     # Of a sweep, with fields along its direction.
     field: float = 0
@@ -53,14 +64,25 @@ class DescentState:
     fields: dict[str, np.ndarray] = dataclasses.field(default_factory=dict)
     """On the present mesh: the lowest `mode`, and the `tangent` dm/dB of a sweep."""
 
-    def begin_relaxation(self) -> None:
+    @property
+    def mesh_strictness(self) -> float:
+        return self.strictness * self.strictness_for_motion
+
+    def begin_relaxation(self, concave_radius: float = SMALL_TURN) -> None:
+        """The first steps from a saddle choose the minimum, so they are short.
+
+        A long one overshoots in the stiff modes, and what that leaves outweighs the true force.
+        Two strips reached the minimum of a reference with any radius from 0.03 to 0.15.
+        """
         self.is_descending, self.steps, self.radius = True, 0, LARGEST_TURN
+        self.concave_radius = concave_radius
         self.strictness, self.trusts_mesh, self.rotation_since_test = 1, False, None
-        self.met_lattice = False
+        self.met_lattice, self.stray_strictness, self.strictness_for_motion = False, 1, 1
 
     def begin_stage(self) -> None:
         self.stride = self.lost_at = self.last_mean = None
         self.fields, self.search, self.strictness = {}, {}, 1
+        self.stray_strictness, self.strictness_for_motion, self.first_mean = 1, 1, ()
 
     def rotate(self, angle: float) -> None:
         self.rotation_since_estimate += angle
