@@ -60,6 +60,8 @@ class Record:
 
 COLUMNS = [column.name for column in fields(Record)]
 """Those that every history has."""
+NO_MEAN = 1e-6
+"""A mean of m below this has no sign. It is what the torque of a relaxed state leaves in 1 T."""
 
 
 @functools.cache

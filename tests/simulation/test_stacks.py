@@ -43,6 +43,7 @@ def test_a_synthetic_antiferromagnet_flops_and_flops_back(tmp_path):
     problem = stack([6, 6], pair(), PY | {"Ms": 1e6, "Ku": 5e4}, OPPOSED, {"hysteresis": sweep})
     run = llgpipe.run({"problem": problem}, tmp_path)
     assert run.summary["switching_fields"] == pytest.approx([0.244949, 0.163299], rel=3e-3)
+    assert run.summary["coercive_field"] == run.summary["switching_fields"][1]
     rows = run.history.iloc[1:7]
     assert rows.mz.to_numpy() == pytest.approx([0, 0, 0, 0.75, 1, 1], abs=5e-3)
     assert (rows.mz_lower.iloc[0], rows.mz_upper.iloc[0]) == pytest.approx((1, -1))

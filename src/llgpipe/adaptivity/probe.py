@@ -49,6 +49,8 @@ class Probe:
     def _arriving(self, space: Space) -> Array:
         """The squared amplitude that arrives from each cell, scaled to a mean of 1."""
         offsets = space.corners.mean(axis=1) - np.array(self.point)[:, None]
+        if space.mesh.periodicity:
+            offsets = space.mesh.periodicity.shortest(offsets)
         distances = np.maximum(np.linalg.norm(offsets, axis=0) - space.mesh.diameters() / 2, 0)
         arriving = np.exp(-6 * distances / self.reach)
         return arriving / np.average(arriving, weights=space.volumes)

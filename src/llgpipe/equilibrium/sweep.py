@@ -21,6 +21,7 @@ from llgpipe.equilibrium.stage import Equilibria, expansion
 from llgpipe.equilibrium.state import LARGEST_TURN, DescentState
 from llgpipe.fem.space import Space
 from llgpipe.linalg.truncated import largest
+from llgpipe.records import NO_MEAN
 
 Array = np.ndarray
 _log = logging.getLogger("llgpipe")
@@ -176,14 +177,19 @@ class Sweep(Equilibria):
         """Whether the mean along the sweep has done so since `state`, for the first time."""
         if state.coercive_field is not None or not state.last_mean:
             return False
-        return bool(state.last_mean * (_mean(point, point.m) @ self.direction) <= 0)
+        return state.last_mean * self._mean_along(point) <= 0
+
+    def _mean_along(self, point: Expansion) -> float:
+        """That of m along the sweep. In an antiferromagnet, rounding must not give it a sign."""
+        mean = float(_mean(point, point.m) @ self.direction)
+        return mean if abs(mean) > NO_MEAN else 0.0
 
     def _take_tangent(self, relaxation: Relaxation) -> None:
         point, state = relaxation.point, relaxation.state
         load = point.across(point.discretization.field.in_field(self.direction).external(0).load)
         tangent = relaxation.newton.solve(point, load, _LONGEST_TANGENT).turn
         state.fields = state.fields | {"tangent": tangent}
-        state.last_mean = float(_mean(point, point.m) @ self.direction)
+        state.last_mean = self._mean_along(point)
 
     def field_at(self, field: float) -> Array:
         """The vector B."""

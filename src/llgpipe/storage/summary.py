@@ -6,6 +6,8 @@ import itertools
 
 import numpy as np
 
+from llgpipe.records import NO_MEAN
+
 _OF_MAGNETS = (
     "max_torque",
     "topological_charge",
@@ -47,6 +49,7 @@ def coercive_field_of_rows(rows: list[dict[str, str]]) -> float | None:
         if not (step := np.linalg.norm(b[1] - b[0])):
             continue
         (before, after), fields = (v @ (b[1] - b[0]) / step for v in (m, b))
+        before, after = (mean if abs(mean) > NO_MEAN else 0 for mean in (before, after))
         if before * after <= 0 and before:
             return float(abs(fields[0] + step * before / (before - after)))
     return None
