@@ -125,3 +125,18 @@ def test_the_bounds_of_a_table_are_its_extremes():
     table = tabulated((0.0, 1.0, 2.0, 3.0), (0.0, 4.0, -2.0, 0.0))
     low, high = extremes(table, np.array([0.25, 0.5, 1.5, 2.5]), np.array([0.5, 2.5, 3.5, 9.0]))
     assert (low.tolist(), high.tolist()) == ([1, -2, -2, -1], [2, 4, 1, 0])
+
+
+def test_the_weak_ringing_after_a_pulse_is_right_relative_to_itself():
+    """The pulse lasts for 3.95 periods, so it leaves a sixth of its own swing."""
+    material, field = MATERIAL | {"Ku": 4e5, "alpha": 0.002}, np.array([0.1, 0, 0])
+    pulse = 3.95 * 2 * np.pi / GAMMA
+    stages = {"run": {"duration": pulse, "B": field.tolist()}}, {"run": {"duration": pulse / 4}}
+    state = last_state(magnet([8, 8], material, [0, 0, 1], *stages))
+    path = spin_path(
+        [0, 0, 1],
+        0.002,
+        lambda t, m: GAMMA * (field * (t < pulse) + [0, 0, m[2]]),
+        [0, pulse, 1.25 * pulse],
+    )
+    assert mean(state) == pytest.approx(path[-1], abs=0.01 * 2 * np.hypot(*path[-1][:2]))

@@ -205,8 +205,14 @@ def test_the_same_input_resumes_a_stored_run_within_a_relaxation(tmp_path, name)
     assert resumed.summary["warnings"] == []
 
 
-def test_the_same_input_resumes_a_stored_run_of_format_4_within_its_motion(tmp_path):
-    folder = shutil.copytree(ROOT / "tests/format-4", tmp_path / "run")
+def test_a_stored_stack_of_format_5_keeps_its_layers():
+    m = llgpipe.load_run(ROOT / "tests/format-5", partial=True).field("m", 0)
+    assert m([[24e-9, 0, 0.5e-9], [48e-9, 0, 3e-9]])[:, 0] == pytest.approx([1, -1], abs=1e-3)
+
+
+@pytest.mark.parametrize("name", ["format-4", "format-5"])
+def test_the_same_input_resumes_a_stored_run_within_its_motion(tmp_path, name):
+    folder = shutil.copytree(ROOT / "tests" / name, tmp_path / "run")
     stored = llgpipe.load_run(folder, partial=True)
     resumed = llgpipe.run(folder / "input.yaml", folder)
     rows = len(stored.history)

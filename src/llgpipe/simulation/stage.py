@@ -11,7 +11,7 @@ from llgpipe.adaptivity.discretization import Discretization
 from llgpipe.adaptivity.features import witnesses_in
 from llgpipe.adaptivity.probe import Probe
 from llgpipe.barrier.stage import BarrierSearch
-from llgpipe.case.schema import Case
+from llgpipe.case.schema import Case, Time
 from llgpipe.case.stages import Barrier, Descent, Modes
 from llgpipe.equilibrium.meshing import Setting
 from llgpipe.equilibrium.stage import Equilibria
@@ -38,6 +38,9 @@ _USABLE_DAMPING = 0.7
 # As shares of a stage. They are uneven, so that a periodic drive does not vanish at all of them.
 _SAMPLE_TIMES = np.array([0.17, 0.38, 0.61, 0.93])
 _PULSES = 8
+# A pulse of any length leaves a ringing of |sin(ωt/2)| times its own swing, and in four cases of
+# five that is above this share. It costs the pulse a third more steps.
+_BEFORE_A_RUN = 1 / 3
 
 
 class ActiveStage:
@@ -145,9 +148,17 @@ class ActiveStage:
     def follows_drive(self) -> bool:
         return self.has_rough_drive and self.case.space.adapts
 
+    @property
+    def _time(self) -> Time:
+        """A run hands its error on to the next one, whose motion may be much weaker."""
+        time, following = self.case.time, self.case.problem.stages[self.number + 1 :][:1]
+        if time.rtol and time.order == "filtered" and any(stage.run for stage in following):
+            return time.model_copy(update={"rtol": time.rtol * _BEFORE_A_RUN})
+        return time
+
     @functools.cached_property
     def stepper(self) -> Stepper:
-        time, damping = self.case.time, self.model.least_damping
+        time, damping = self._time, self.model.least_damping
         order, selects = time.highest_order, time.order == "auto"
         if self.is_checked and selects:
             order = stable_order(order, damping)
@@ -172,13 +183,9 @@ class ActiveStage:
 
     @functools.cached_property
     def probe(self) -> Probe | None:
-        point = self.case.output.probe
+        point = (self.case.output.probe or ())[: self._macro.mesh.dimension]
         is_magnet = self.model.equation.is_si
-        return (
-            Probe.of(point[: self._macro.mesh.dimension], self.model, self.duration)
-            if point and is_magnet
-            else None
-        )
+        return Probe.of(point, self.model, self.duration) if point and is_magnet else None
 
     @functools.cached_property
     def loop(self) -> Loop:
