@@ -1,0 +1,139 @@
+"""Make the mesh and the stray field finer where their pull would move a barely held state."""
+
+import math
+
+import numpy as np
+
+from llgpipe.adaptivity.discretization import Discretization
+from llgpipe.adaptivity.phase import NEAR_EQUILIBRIUM, STRAY_STEP, damped_radians
+from llgpipe.equilibrium.hessian import Expansion
+from llgpipe.equilibrium.meshing import Meshing
+from llgpipe.equilibrium.stability import Mode
+from llgpipe.equilibrium.state import SMALL_TURN
+from llgpipe.formulas.units import MU0
+from llgpipe.linalg.truncated import largest
+from llgpipe.stray.field import FINEST_ACCURACY
+
+_TORQUE = 1e-6
+# The pull goes like the square of the tolerance. One tightening lowers it tenfold at most, since
+# the state may then move on, and by half more than needed.
+_TIGHTENING = 3.0
+_MARGIN = 1.2
+# Beyond this, a relaxation on the next mesh would take minutes.
+_MOST_DOFS_TO_TIGHTEN = 150_000
+# The share of the accuracy that one pull may use up.
+_SHARE = 0.5
+# The accuracy of a mean refers to its range. That counts as no less than this in a relaxation,
+_LEAST_WAY = 0.1
+# and in a motion.
+_LEAST_MOTION = 0.01
+# What the mesh adds to a stiffness, over the bound on its pull. A free wall in FePt showed 0.16,
+# and the frequency of a vortex in iron 0.1.
+_STIFFNESS_PER_PULL = 0.1
+# The grids of the stray field pull with less than this share of its accuracy times μ0 Ms. Walls in
+# films showed up to 0.005, and in bodies 0.007.
+_STRAY_PULL = 0.02
+
+
+class Tightening(Meshing):
+    @property
+    def limit(self) -> float:
+        """The largest torque of a relaxed state, in tesla."""
+        return self.setting.keys.torque or _TORQUE
+
+    def tightens(self, mode: Mode, pull: float, stiffness: float, mean: float, turn: float) -> bool:
+        """Whether the softest mode of a stationary state needs that. Then it is done.
+
+        The `pull` along the mode is in tesla, and its `stiffness` in tesla per radian. A radian of
+        it moves ⟨m⟩ by `mean`, and the pull may cause no more than this `turn`.
+        """
+        state, point = self.state, self.point
+        excess = pull / max(abs(stiffness) * turn, self._harmless_force(mode))
+        is_first = state.mesh_strictness == 1
+        if is_first:
+            state.first_pull = self.pull.along(mode.turn)
+        if not point.discretization.at_lattice:
+            has_room = point.space.dofs < _MOST_DOFS_TO_TIGHTEN
+            if has_room and excess > 1:
+                state.strictness *= self._tightened_for(excess)
+                state.stray_strictness = max(state.stray_strictness, 1)
+                self.move_to(point.space.forest)
+                return True
+            if has_room and is_first and (more := self._excess_in_motion(pull, stiffness, mean)):
+                state.strictness_for_motion = self._tightened_for(more)
+                self.move_to(point.space.forest)
+                return True
+            state.unresolved_force = pull if excess > 1 else 0
+        return state.strictness > 1 and self._changes_stray_field(mode, abs(stiffness), mean)
+
+    def loosen_if_driven(self, before: Expansion) -> None:
+        """A force above the pull of the usual mesh needs no finer one, wherever it leads."""
+        state, turn = self.state, largest(self.point.m - before.m)
+        gain = before.energy - self.point.energy
+        if state.strictness > 1 and turn > SMALL_TURN and gain > turn * state.first_pull > 0:
+            state.strictness = state.stray_strictness = 1
+            state.rotation_since_coarsening += 2 * math.pi
+            self.move_to(self.point.space.forest)
+
+    def _tightened_for(self, excess: float) -> float:
+        """The factor on the tolerance that should lower the pull by `excess`."""
+        return min(_MARGIN * math.sqrt(excess), _TIGHTENING) * max(self.slack, 1)
+
+    def _harmless_force(self, mode: Mode) -> float:
+        """In tesla, however soft the mode is.
+
+        Near a jump nothing holds the state. But there a pull only shifts the field of that jump.
+        """
+        applied = self.point.discretization.field.external(0).load
+        along = abs(float(np.vdot(applied, mode.turn))) / mode.force_per_tesla
+        return max(self.limit, _SHARE * self.adapter.accuracy * along)
+
+    def _excess_in_motion(self, pull: float, stiffness: float, mean: float) -> float:
+        """The error that the pull would cause in a weak motion after this, over what is allowed.
+
+        It is 0 unless it is too much. The pull varies over a cell. So it adds to the stiffness of
+        a texture that moves by less, and to its frequency. That grows into an error in the phase.
+        """
+        point, field = self.point, self.point.discretization.field
+        model, excess = field.model, 0.0
+        # Both are radians per tesla.
+        until_damped = max(damped_radians(model.least_damping), 1) / max(stiffness, self.limit)
+        for motion in point.discretization.motions_from_rest:
+            phase = _STIFFNESS_PER_PULL * pull * min(model.response * motion.duration, until_damped)
+            own = phase * min(mean / _LEAST_MOTION, 1) / (_SHARE * self.adapter.accuracy)
+            if own > max(excess, 1):
+                load = point.across(field.in_field(motion.step).external(0).load)
+                if not self.newton.solve(point, load, NEAR_EQUILIBRIUM).is_cut:
+                    excess = own
+        return excess
+
+    def _changes_stray_field(self, mode: Mode, stiffness: float, mean: float) -> bool:
+        """Take finer grids if they show that the present ones pull the state aside.
+
+        Else go back to those of the run that follows, if they do not. It would ring on others.
+        """
+        state, point, present = self.state, self.point, self.point.discretization
+        if not present.field.stray or state.stray_strictness < 1:
+            return False
+        way = np.abs(point.m @ point.space.mean_weights - state.first_mean).max()
+        shift = _SHARE * self.adapter.accuracy * np.clip(way, _LEAST_WAY, 1)
+        allowed = max(stiffness / max(1 / SMALL_TURN, mean / shift), self._harmless_force(mode))
+
+        def differs(other: Discretization) -> bool:
+            difference = other.field.stray_load(point.m) - present.field.stray_load(point.m)
+            return bool(abs(np.vdot(difference, mode.turn)) > allowed * mode.force_per_tesla)
+
+        def take(other: Discretization) -> bool:
+            state.stray_strictness = other.stray_strictness
+            self._stand_at(Expansion(other, point.m, point.multiplier))
+            return True
+
+        most = _STRAY_PULL * present.stray_accuracy * MU0 * present.field.model.saturation
+        if most > allowed and present.stray_accuracy / STRAY_STEP >= FINEST_ACCURACY:
+            finer = present.with_stray_strictness(STRAY_STEP * state.stray_strictness)
+            if differs(finer):
+                return take(finer)
+        if state.stray_strictness == 1 and present.motions_from_rest:
+            usual = present.with_stray_strictness(present.stray_strictness_of_motion)
+            return usual is not present and not differs(usual) and take(usual)
+        return False
