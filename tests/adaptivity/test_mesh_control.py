@@ -95,3 +95,14 @@ def test_a_probe_sees_a_weak_wave_far_from_edges_that_tilt():
     record = last_state(problem, output={"probe": [0, 0]}).record
     ours = complex(record.probe_mx, record.probe_my)
     assert abs(ours / 3e-3 - np.exp(1j - 0.3)) < 0.01
+
+
+def test_a_free_wall_precesses_in_the_faint_pull_of_an_end():
+    """An end at the distance d pulls with 4 B_K exp(−2d/Δ), which is 1.2 mT here."""
+    material, width = {"Ms": 1.28e6, "A": 7.7e-12, "alpha": 0.1, "Ku": 4.3e6}, 1.338e-9
+    start = {"wall": {"axis": "y", "position": 3.8e-9}}
+    rows = history(magnet([14, 21], material, start, {"run": {"duration": 1e-10}}))
+    late = rows[rows.t > 3e-11]
+    rate = np.polyfit(late.t, np.arctan(late.my / late.mx), 1)[0]
+    pull = 4 * (2 * 4.3e6 / 1.28e6) * np.exp(-2 * 6.7e-9 / width)
+    assert abs(rate) == pytest.approx(1.7595e11 * pull / 1.01, rel=0.1)

@@ -58,7 +58,7 @@ def test_a_hundredth_of_a_millitesla_drives_a_free_wall_out(material, length, fi
 
 
 def test_a_force_that_no_affordable_mesh_resolves_is_named(monkeypatch):
-    monkeypatch.setattr("llgpipe.equilibrium.relaxation._MOST_DOFS_TO_TIGHTEN", 1000)
+    monkeypatch.setattr("llgpipe.equilibrium.tightening._MOST_DOFS_TO_TIGHTEN", 1000)
     (warning,) = last_state(magnet((30, 3), NDFEB, wall(NDFEB), "relax")).warnings
     assert "could not resolve a force" in warning
 

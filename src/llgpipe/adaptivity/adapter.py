@@ -114,7 +114,8 @@ class Adapter:
             return Estimate(squares, tol / demand.strictness, Importance.in_full(space, narrowest))
         assert rtol
         gradients = gradient_spectrum(space, m)[0]
-        scale = demand.scale(math.sqrt(gradients.sum()))
+        gradient = math.sqrt(gradients.sum())
+        rtol, scale = rtol * demand.faintness(gradient), demand.scale(gradient)
         lacking = shortest_wave_numbers(space)
         return Estimate(
             squares,

@@ -27,6 +27,8 @@ _CELL_ERROR = {2: 1.5, 3: 1.2}
 # The survey holds with this factor. It saves a violent start half of its DOFs, and a vortex that
 # gyrates in a few millitesla none.
 _VIGOUR = 5.0
+# That lowers the pull tenfold. A texture at rest would have no end of refinement otherwise.
+_FAINTEST = 1 / 3
 
 
 @dataclass(frozen=True)
@@ -43,6 +45,8 @@ class Demand:
     """The factor by which the tolerance is tightened."""
     motion: float = 0
     """The ‖∇m‖ whose exchange energy drives the motion, divided among its periods."""
+    strongest_motion: float = math.inf
+    """The same at its largest, if a texture that was not relaxed on this mesh may barely move."""
     amplitude: float = 1
     """In radians, of the motion or of the texture."""
     energy: float = 1
@@ -61,6 +65,11 @@ class Demand:
         """
         gradient = max(gradient, self.least_gradient)
         return max(gradient, _VIGOUR * math.sqrt(gradient * self.motion))
+
+    def faintness(self, gradient: float) -> float:
+        """The factor on `rtol` by the same rule, if even the strongest motion is faint."""
+        ratio = self.strongest_motion / max(gradient, self.least_gradient)
+        return min(max(_VIGOUR * math.sqrt(ratio), _FAINTEST), 1)
 
 
 @dataclass(frozen=True)

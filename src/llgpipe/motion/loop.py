@@ -32,6 +32,8 @@ class Loop:
     start: float
     """The run's time at which the stage begins."""
     warn: Callable[[str], None]
+    begins_from_formulas: bool = False
+    """Any other state is at home on its mesh, and would ring on a finer one."""
 
     def advance(self, last: Solution, number: int, state: MotionState) -> Solution:
         """The solution after the step of this `number`."""
@@ -69,6 +71,7 @@ class Loop:
             least_gradient,
             discretization.at_lattice,
             motion=0 if self.probe else state.present_gradient_scale / max(state.periods, 1),
+            strongest_motion=state.gradient_scale if self.begins_from_formulas else math.inf,
             amplitude=min(amplitude, 1),
             energy=tightening(frequency, self.stepper.duration, model.least_damping),
             probe=self.probe and replace(self.probe, share=share),

@@ -13,6 +13,7 @@ from llgpipe.adaptivity.probe import Probe
 from llgpipe.barrier.stage import BarrierSearch
 from llgpipe.case.schema import Case, Time
 from llgpipe.case.stages import Barrier, Descent, Modes
+from llgpipe.case.starts import Stored
 from llgpipe.equilibrium.meshing import Setting
 from llgpipe.equilibrium.stage import Equilibria
 from llgpipe.equilibrium.sweep import Sweep
@@ -199,4 +200,5 @@ class ActiveStage:
             self.probe,
             self.start,
             self.warn,
+            begins_from_formulas=not (self.number or isinstance(self.case.problem.initial, Stored)),
         )
