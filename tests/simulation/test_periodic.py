@@ -184,6 +184,16 @@ def test_a_start_that_jumps_at_the_seam_gets_a_warning():
     assert "The initial state jumps" in last_state(problem).warnings[0]
 
 
+def test_a_named_texture_may_be_shifted_by_any_length():
+    def first(center):
+        problem = periodic("xy", [50, 40], CHIRAL, {"skyrmion": {"center": center}}, "relax")
+        return next(llgpipe.simulate({"problem": problem})).record
+
+    shifted = first([124e-9, -60e-9])
+    assert shifted.mz == pytest.approx(first([0, 0]).mz, abs=1e-3)
+    assert (shifted.skyrmion_x, abs(shifted.skyrmion_y)) == pytest.approx((24e-9, 20e-9), abs=1e-10)
+
+
 def test_a_random_start_is_periodic():
     problem = periodic("xy", [40, 30], PY, {"random": {"size": 2e-8}}, {"run": {"duration": 1e-13}})
     assert not next(llgpipe.simulate({"problem": problem})).warnings

@@ -10,6 +10,7 @@ import numpy as np
 import sympy
 
 from llgpipe.case import macromesh
+from llgpipe.case.domain import Domain
 from llgpipe.case.problem import Problem
 from llgpipe.case.sampling import as_function
 from llgpipe.case.stack import alignment
@@ -54,13 +55,13 @@ def texture_formulas(
         elif texture.wall:
             axis = _axis(texture.wall, box)
             given = {} if texture.wall.position is None else {axis: texture.wall.position}
-            centre = _centre(box, given, "position")
+            centre = _centre(domain, given, "position")
             material = _material_at(centre, problem, constants)
             formulas = _wall(texture.wall, box, _offsets(centre, domain.periodicity), material)
         else:
             round_one = texture.vortex or texture.skyrmion
             assert round_one
-            centre = _centre(box, dict(enumerate(round_one.center or ())), "center")
+            centre = _centre(domain, dict(enumerate(round_one.center or ())), "center")
             material = _material_at(centre, problem, constants)
             offsets = _offsets(centre, domain.periodicity)
             if isinstance(round_one, Vortex):
@@ -83,12 +84,15 @@ def _offsets(centre: Array, periodicity: Periodicity | None) -> list[sympy.Expr]
     return offsets
 
 
-def _centre(box: Array, given: dict[int, float], key: str) -> Array:
+def _centre(domain: Domain, given: dict[int, float], key: str) -> Array:
     """The middle of the box, but for the coordinates that are given."""
+    box, periods = macromesh.bounds(domain), periods_of(domain.periodicity)
     centre = box.mean(axis=1)
     for axis, value in given.items():
         low, high = box[axis]
-        if not low <= value <= high:
+        if axis in periods:
+            value = low + (value - low) % periods[axis]
+        elif not low <= value <= high:
             span = f"{'xyz'[axis]} runs from {low:.4g} to {high:.4g} m"
             raise InputError(f"{value:.4g} m lies outside the domain, in which {span}", key)
         centre[axis] = value

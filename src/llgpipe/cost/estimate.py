@@ -112,12 +112,16 @@ def _finest_cells(case: Case, scales: Scales) -> Count:
     """How many cells of one material length a magnet needs, taken as the box around it."""
     sides = [min(max(1.0, extent / scales.length), _HUGE) for extent in macromesh.extents(case)]
     whole, is_film = math.prod(sides), len(sides) == 2
+    periodic = case.problem.domain.periodic
+    rim = sum(
+        2 * whole / side for axis, side in zip("xyz", sides, strict=False) if axis not in periodic
+    )
     if scales.is_above_critical_dmi:
         cells, place = whole, "above the critical DMI, textures fill the whole magnet"
-    elif scales.has_dmi:
-        cells, place = sum(2 * whole / side for side in sides), "the DMI tilts m all along the rim"
-    elif case.problem.stray_field:
-        cells = 2 * sum(sides) if is_film else 4 * sum(sides) * _CELLS_AROUND_EDGE
+    elif scales.has_dmi and rim:
+        cells, place = rim, "the DMI tilts m all along the rim"
+    elif case.problem.stray_field and rim:
+        cells = rim if is_film else 4 * sum(sides) * _CELLS_AROUND_EDGE
         place = "the stray field bends m all along the rim"
     elif not _starts_uniform(case):
         cells, place = whole / max(sides), "a wall may cross the magnet"
