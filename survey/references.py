@@ -31,6 +31,9 @@ TWINS = (
     Variant(2, sign=-1, path=descent.Path(0.1, _FLOW_STEPS)),
     Variant(2, seed=1, path=descent.Path(0.5)),
 )
+# Where a kick chooses between a C and an S state, those two agree with the grids by chance in one
+# case of four. With these it is one of 256.
+_TWINS_AT_SADDLE = tuple(Variant(2, seed=seed) for seed in range(2, 8))
 # Without the stray field, nothing but the far edges pulls at a wall. llgpipe states that a force
 # below 0.004 mT leaves it in place, so a case that hangs on one has two answers.
 _FAINT_TWIN = Variant(2, path=descent.Path(faint_torque=4e-6))
@@ -50,7 +53,9 @@ class Reference:
 def reference(case: Case) -> Reference:
     grids = [_cached(case, variant) for variant in GRIDS]
     disturbance = float(f"{_DISTURBANCE * _weakest_motion(case, grids[0]):.1g}")
-    twins = [dataclasses.replace(variant, disturbance=disturbance) for variant in TWINS]
+    left_saddle = any(row.left_saddle for grid in grids for row in grid.rows)
+    variants = TWINS + _TWINS_AT_SADDLE if left_saddle else TWINS
+    twins = [dataclasses.replace(variant, disturbance=disturbance) for variant in variants]
     if not case.body.stray_field and any(isinstance(stage, Relax) for stage in case.stages):
         twins.append(_FAINT_TWIN)
     return Reference(grids, [_cached(case, variant) for variant in twins])

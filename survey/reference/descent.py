@@ -15,6 +15,8 @@ _TORQUE_AT_KICK = 1e-4
 # In rad. It moves a free wall by 1e-3 of its width, yet its torque on a mode as soft as above is
 # ten times the final one.
 _KICK = 1e-3
+# A state that moves by this many kicks afterwards was on a saddle.
+_KICKS_OFF_SADDLE = 50
 # Pairs that L-BFGS remembers; each costs about a twentieth of a stray field.
 _MEMORY = 6
 # Ten times what the cost model expects of the longest grids.
@@ -43,6 +45,7 @@ class Descent:
         self.largest_angle = 0.0
         """Between neighbours, along the way."""
         self.converged = True
+        self.left_saddle = False
 
     def relax(self, m: np.ndarray, kick: np.ndarray) -> np.ndarray:
         """`kick` is a smooth random field of size 1, which lets the descent leave a saddle."""
@@ -50,7 +53,9 @@ class Descent:
             _, gradient = self._energy(m)
             m = stencils.normalized(m - gradient * self.magnet.per_moment / self.stiffest)
         m = self._minimize(m, _TORQUE_AT_KICK)
-        return self._minimize(stencils.normalized(m + _KICK * kick), _TORQUE)
+        relaxed = self._minimize(stencils.normalized(m + _KICK * kick), _TORQUE)
+        self.left_saddle = stencils.largest_length(relaxed - m) > _KICKS_OFF_SADDLE * _KICK
+        return relaxed
 
     def _energy(self, m: np.ndarray) -> tuple[float, np.ndarray]:
         """With its gradient along the sphere."""

@@ -49,6 +49,8 @@ class Row:
     """Between neighbouring cells, since the row before."""
     converged: bool = True
     on_jump: bool = False
+    left_saddle: bool = False
+    """Whether the kick of a relaxation had a say in where it ended."""
 
 
 @dataclass
@@ -93,7 +95,7 @@ def solve(case: Case, variant: Variant) -> Solution:
             before, descent = m, Descent(magnet, B, variant.path)
             m = descent.relax(before, noise)
             rows.append(row(number, m, B, descent.largest_angle))
-            rows[-1].converged = descent.converged
+            rows[-1].converged, rows[-1].left_saddle = descent.converged, descent.left_saddle
             change = grid.means(m) - grid.means(before)
             if variant.locates_jumps and index > 0 and abs(change).max() > _SMALLEST_JUMP:
                 last = sweep[index - 1]

@@ -1,7 +1,6 @@
 """The coarsest mesh of a run: that of the magnet's shape, fitted to where the data jump."""
 
 import functools
-import math
 from collections.abc import Callable, Sequence
 from dataclasses import replace
 
@@ -9,6 +8,7 @@ import numpy as np
 import sympy
 
 from llgpipe.adaptivity.features import witnesses_in
+from llgpipe.adaptivity.gridlines import box_lines, lines_with_rim
 from llgpipe.case import macromesh
 from llgpipe.case.observables import observables_of
 from llgpipe.case.outline import outline_of
@@ -29,12 +29,8 @@ from llgpipe.physics.coefficients import Partition, Sampler
 from llgpipe.physics.equation import Equation, group_symbol
 from llgpipe.physics.model import Model
 
-_WIDENING = 2.5
 # In lengths of the material. Along shorter edges, thin cells save little.
 _LONG = 50
-# In a narrower film, textures soon meet the edges, where they pay for the cells' aspect ratio.
-_WIDE = 100
-_ASPECT_IF_NARROW = 8
 # The cells along a curved interface grow in number like 1/accuracy in 3D.
 _FINEST = {2: 1e-5, 3: 3e-3}
 # In units of the accuracy of curves: how far an edge may stray, relative to the magnet's width.
@@ -47,15 +43,16 @@ _COARSER_CUTS = {2: (3, 1), 3: (1,)}
 
 def macro_forest(case: Case, equations: Sequence[Equation], initial: Field | None) -> Forest:
     """The cells that no coarsening joins."""
-    forest = _planted(_shape(case), case, equations)
+    edges = (*_fitted_to(case, equations), *outline_of(case.problem).levels)
+    forest = _planted(_shape(case, edges), case, equations)
     if not (_needs_rim(case, equations) and initial and _has_plain_rim(case, initial)):
         return forest
     sample = Sampler(Space(forest, case.space.degree), partition(case, equations, forest))
     length = min(Model.of(e, sample).length for e in equations)
     if max(macromesh.extents(case)) <= _LONG * length:
         return forest
-    mesh = outline_of(case.problem).cut_from(_with_rim(case, length), _accuracy(case))[0]
-    return _planted(mesh, case, equations)
+    whole = grid_mesh(lines_with_rim(case, edges, length))
+    return _planted(outline_of(case.problem).cut_from(whole, _accuracy(case))[0], case, equations)
 
 
 def _planted(mesh: Mesh, case: Case, equations: Sequence[Equation]) -> Forest:
@@ -89,18 +86,24 @@ def _accuracy(case: Case) -> float:
 
 # Cutting takes seconds, and the fields of a run need its shape again.
 @functools.lru_cache(maxsize=2)
-def _shape(case: Case) -> Mesh:
-    """The mesh of the domain without its vacuum."""
+def _shape(case: Case, edges: tuple[sympy.Expr, ...]) -> Mesh:
+    """The mesh of the domain without its vacuum. It is to be fitted to the zeros of `edges`."""
     outline, accuracy = outline_of(case.problem), _accuracy(case)
     with located("problem"):
-        whole = macromesh.macro_mesh(case)
+        whole = _whole(case, edges, macromesh.boundary_accuracy(case))
         for factor in _COARSER_CUTS[whole.dimension]:
             mesh, error = outline.cut_from(whole, factor * accuracy)
             if error <= _OF_WIDTH * accuracy:
                 return mesh
         # A ring or a shell is far thinner than its radius.
         accuracy = max(accuracy * _OF_WIDTH * accuracy / error, _FINEST[mesh.dimension])
-        return outline.cut_from(macromesh.macro_mesh(case, accuracy), accuracy)[0]
+        return outline.cut_from(_whole(case, edges, accuracy), accuracy)[0]
+
+
+def _whole(case: Case, edges: Sequence[sympy.Expr], accuracy: float) -> Mesh:
+    if case.problem.domain.box and case.space.adapts:
+        return grid_mesh(box_lines(case, edges))
+    return macromesh.macro_mesh(case, accuracy)
 
 
 def _fitted(mesh: Mesh, case: Case, equations: Sequence[Equation]) -> Mesh:
@@ -116,28 +119,8 @@ def _fitted(mesh: Mesh, case: Case, equations: Sequence[Equation]) -> Mesh:
     return fit(mesh, _functions(wanted), _accuracy(case), hints, may_move)[0]
 
 
-def _with_rim(case: Case, length: float) -> Mesh:
-    """The mesh of a film's box, with thin cells along its edges, where DMI tilts m.
-
-    The tilt decays over about `length` and is the same all along an edge. Bisection keeps the
-    shape of cells, so it would need some for each `length` of the perimeter.
-    """
-    space, box = case.space, case.problem.domain.box
-    assert box
-    first = length * space.degree / 2 * (case.effective_accuracy / 0.01) ** (1 / space.degree)
-    offsets = np.cumsum(first * _WIDENING ** np.arange(30))
-    lines = []
-    for axis, (low, high), cells in zip("xy", box, macromesh.box_cells(case), strict=True):
-        if min(macromesh.extents(case)) <= _WIDE * length:
-            cells = max(cells, math.ceil((high - low) / (_ASPECT_IF_NARROW * first)))
-        kept = offsets[offsets < (high - low) / cells / _WIDENING]
-        kept = kept[:0] if axis in case.problem.domain.periodic else kept
-        lines.append(np.sort([*np.linspace(low, high, cells + 1), *(low + kept), *(high - kept)]))
-    return grid_mesh(lines)
-
-
 def _needs_rim(case: Case, equations: Sequence[Equation]) -> bool:
-    """Whether `_with_rim` applies. Thin cells would not fit a curved interface."""
+    """Whether `lines_with_rim` applies. Thin cells would not fit a curved interface."""
     is_film = len(case.problem.domain.box or ()) == 2
     has_dmi = any(equation.has_dmi for equation in equations)
     return (

@@ -1,6 +1,7 @@
 """The magnet's shape: its domain, less what `domain.where` and Ms = 0 leave out."""
 
 import functools
+import itertools
 import math
 from dataclasses import dataclass
 
@@ -133,5 +134,6 @@ def _base_of(prism: Mesh) -> Mesh:
 def _layers(base: Mesh, z: np.ndarray) -> np.ndarray:
     """These layers, divided until they suit the small and the large triangles alike."""
     widths = base.diameters()
-    parts = math.ceil((z[1] - z[0]) / math.sqrt(np.quantile(widths, 0.1) * widths.max()))
-    return np.linspace(z[0], z[-1], parts * (len(z) - 1) + 1)
+    most = math.sqrt(np.quantile(widths, 0.1) * widths.max())
+    parts = (np.linspace(a, b, math.ceil((b - a) / most) + 1) for a, b in itertools.pairwise(z))
+    return np.unique(np.concatenate([*parts]))

@@ -50,20 +50,24 @@ class Newton:
     def correction(self, point: Expansion, radius: float, stiffening: float = _STIFFENING) -> Array:
         """The Newton step of the modes whose eigenvalue is above `stiffening`."""
 
-        def stiffened(u: Array) -> Array:
-            return point.hessian(u) + stiffening * point.across(self.metric.without_exchange(u))
-
         target = _REDUCTION * self.size(point.force)
         if stiffening > _STIFFENING:
             # The soft force makes up that size, and the rest must fall far below it.
             target *= _REDUCTION
-        step = self._solve(point, stiffened, point.force, target, radius)
-        if not step.is_cut:
-            return step.turn
-        # A strong force has carried this step to the bound too, which would roughen m further.
-        # The metric is the Hessian of the stiffest modes, so its step takes those away.
-        turn = self.precondition(point, point.force)
-        return turn / max(largest(turn) / radius, 1)
+        step = self._solve(point, self._stiffened(point, stiffening), point.force, target, radius)
+        if step.is_cut:
+            # A strong force has carried this step to the bound too, which would roughen m further.
+            matrix = self._stiffened(point, stiffening + 1)
+            step = self._solve(point, matrix, point.force, target, LARGEST_TURN)
+        return step.turn
+
+    def _stiffened(self, point: Expansion, stiffening: float) -> Operator:
+        """The Hessian with this multiple of all that could hold m, which leaves short waves alone."""
+
+        def product(u: Array) -> Array:
+            return point.hessian(u) + stiffening * point.across(self.metric.without_exchange(u))
+
+        return product
 
     def _solve(
         self, point: Expansion, matrix: Operator, load: Array, target: float, radius: float

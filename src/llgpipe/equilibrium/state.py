@@ -31,7 +31,7 @@ class DescentState:
     strictness_for_motion: float = 1
     """A further factor on the mesh alone, since the run that follows has the usual stray field."""
     first_pull: float = 0
-    """That of the mesh before it was tightened, as an energy per radian."""
+    """That of a mesh at the usual tolerance, as an energy per radian."""
     trusts_mesh: bool = False
     """Whether it follows even those forces that could be the mesh's own pull."""
     rotation_since_test: float | None = None

@@ -51,7 +51,8 @@ class Tightening(Meshing):
         excess = pull / max(abs(stiffness) * turn, self._harmless_force(mode))
         is_first = state.mesh_strictness == 1
         if is_first:
-            state.first_pull = self.pull.along(mode.turn)
+            # This mesh may be finer than its tolerance asks, and would be coarsened.
+            state.first_pull = self.pull.along(mode.turn) * max(self.slack, 1) ** 2
         if not point.discretization.at_lattice:
             has_room = point.space.dofs < _MOST_DOFS_TO_TIGHTEN
             if has_room and excess > 1:

@@ -10,7 +10,7 @@ from llgpipe.formulas.evaluation import Evaluator
 from llgpipe.formulas.parser import T
 
 _SAMPLES = 2**16
-# Switches closer than this share of the time are one.
+# Switches closer than this share of their range are one.
 NEAR = 1e-11
 
 
@@ -25,17 +25,24 @@ def levels(expressions: Iterable[sympy.Basic]) -> list[sympy.Expr]:
 
 def switch_times(expressions: Iterable[sympy.Basic], duration: float) -> np.ndarray:
     """The times from 0 to `duration` at which a condition on t alone switches, ascending."""
-    functions = [Evaluator([g]) for g in levels(expressions) if g.free_symbols == {T}]
-    grid = np.linspace(0, duration, _SAMPLES + 1)
-    times = np.empty(0)
+    return switches_along(levels(expressions), T, 0, duration)
+
+
+def switches_along(
+    functions: Iterable[sympy.Expr], variable: sympy.Symbol, low: float, high: float
+) -> np.ndarray:
+    """Where those that depend on this variable alone change their signs, ascending."""
+    own = [Evaluator([g.subs(variable, T)]) for g in functions if g.free_symbols == {variable}]
+    grid, near = np.linspace(low, high, _SAMPLES + 1), NEAR * (high - low)
+    found = np.empty(0)
     # The second pass finds pulses of any width around a kink, as in abs(t - 5) < 1e-9.
-    for _ in range(2):
-        grid = np.union1d(grid, times)
-        times = np.sort(np.concatenate([np.empty(0), *(_roots(g, grid) for g in functions)]))
+    for _ in range(2 if own else 0):
+        grid = np.union1d(grid, found)
+        found = np.sort(np.concatenate([_roots(g, grid) for g in own]))
     # Rounding lets a run land on 3.5 rather than beside it.
-    times = np.array([float(f"{t:.14g}") if t > NEAR * duration else 0.0 for t in times])
-    times[times > (1 - NEAR) * duration] = duration
-    return times[np.diff(times, prepend=-np.inf) > NEAR * duration]
+    found = np.array([float(f"{place:.14g}") for place in found])
+    found[found <= low + near], found[found > high - near] = low, high
+    return found[np.diff(found, prepend=-np.inf) > near]
 
 
 def _roots(function: Evaluator, grid: np.ndarray) -> np.ndarray:

@@ -1,7 +1,8 @@
 """The numeric half of the multifrontal factorization.
 
 A front [[F₁₁, F₂₁ᵀ], [F₂₁, F₂₂]] keeps the block [F₁₁⁻¹; −F₂₁F₁₁⁻¹] and passes its Schur complement
-up the tree. The real part of (1 − i) S is positive definite, so no pivoting is needed.
+up the tree. The real part of (1 − i) S is positive definite, so no pivoting is needed. All
+numbers have the type of `masses`, real or complex.
 """
 
 import numpy as np
@@ -11,6 +12,8 @@ from llgpipe.linalg.fronts import Fronts
 
 Array = np.ndarray
 _SMALL_PIVOT = 24
+# Rows of a Schur complement at a time. BLAS has its full speed from about here on.
+_STRIP = 128
 # Smaller numbers would make products in single precision subnormal, which is slow.
 NEGLIGIBLE = 1e-18
 
@@ -35,7 +38,7 @@ def factor_subtree(
 ) -> Array:  # fmt: skip
     """Factor the fronts first to stop − 1 and return the Schur complement of the last."""
     place = np.empty(len(fronts.rank), dtype=np.int64)
-    stack = [np.empty((0, 0), dtype=np.complex128)]
+    stack = [np.empty((0, 0), dtype=masses.dtype)]
     size = len(nodes)
     rows = np.empty(size, dtype=np.uint64)
     stiffness_parts = matrices[1:].reshape(len(matrices) - 1, size * size)
@@ -47,7 +50,7 @@ def factor_subtree(
         pivots, order = _place_front(fronts, k, place)
         low, high = fronts.low[k], fronts.high[k]
         stiffness = np.dot(factors[:, low:high].copy().T, stiffness_parts)
-        front = np.zeros((order, order), dtype=np.complex128)
+        front = np.zeros((order, order), dtype=masses.dtype)
         for cell in range(low, high):
             mass = masses[cell]
             for i in range(size):
@@ -70,7 +73,7 @@ def factor_branch(
 ) -> Array:
     """Join two Schur complements and eliminate. Only lower triangles are read."""
     pivots, order = _place_front(fronts, k, place)
-    panel = np.zeros((order, pivots), dtype=np.complex128)
+    panel = np.zeros((order, pivots), dtype=left.dtype)
     left_rows, left_split = _rows(fronts, fronts.left[k], place, pivots)
     right_rows, right_split = _rows(fronts, k - 1, place, pivots)
     _extend_add(panel, left, left_rows, 0, left_split, 0)
@@ -107,13 +110,29 @@ def _eliminate(panel: Array, block: Array) -> Array:
     """For panel = [F₁₁; F₂₁], store the block and return −F₂₁F₁₁⁻¹F₂₁ᵀ."""
     order, pivots = panel.shape
     if pivots == 0:
-        return np.zeros((order, order), dtype=np.complex128)
+        return np.zeros((order, order), dtype=panel.dtype)
     inverse = _negated_inverse(panel[:pivots])
     below = panel[pivots:]
     coupling = np.dot(below, inverse)
     _store(block, inverse, -1.0)
     _store(block[pivots * pivots :], coupling, 1.0)
-    return np.dot(coupling, below.T)
+    return _lower_product(coupling, below)
+
+
+@kernel
+def _lower_product(a: Array, b: Array) -> Array:
+    """A Bᵀ, of which only the lower triangle is sure to be set."""
+    if len(a) < 2 * _STRIP:
+        return np.dot(a, b.T)
+    product = np.empty((len(a), len(a)), dtype=a.dtype)
+    for start in range(0, len(a), _STRIP):
+        stop = min(start + _STRIP, len(a))
+        strip = np.dot(a[start:stop], b[:stop].T)
+        for i in range(stop - start):
+            row = product[start + i]
+            for j in range(stop):
+                row[j] = strip[i, j]
+    return product
 
 
 @kernel
@@ -134,7 +153,7 @@ def _negated_inverse(a: Array) -> Array:
                 a[j, i] = a[i, j]
         return -np.linalg.inv(a).T
     # The symmetric sweep operator has less overhead than LAPACK at this size.
-    column = np.empty(n, dtype=np.complex128)
+    column = np.empty(n, dtype=a.dtype)
     for k in range(n):
         reciprocal = a[k, k].conjugate() / (a[k, k].real ** 2 + a[k, k].imag ** 2)
         for i in range(n):

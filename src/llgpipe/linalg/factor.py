@@ -2,7 +2,8 @@
 
 General sparse solvers spend most of their time on an ordering that the forest already has, and
 solve for one vector at a time; docs/performance.md compares. The blocks only precondition, so they
-are kept in single precision, which halves the memory and the time of a solve.
+are kept in single precision, which halves the memory and the time of a solve. For β = 0 they
+are real.
 """
 
 import numpy as np
@@ -24,7 +25,7 @@ class Factorization:
         self.space = space
         self._fronts = fronts = fronts or analyse(space.nodes, space.size, space.forest.seams())
         self._subtrees, self._top = split_tasks(fronts, 1 if space.size < _PARALLEL_SIZE else 3)
-        self._blocks = np.empty(fronts.block_start[-1], dtype=np.complex64)
+        self._blocks: Array = np.empty(0)
         # Subtrees share unknowns above them, so each collects its updates to those on its own.
         rows = space.size, substitution.LANES
         self._spills = {s: np.zeros(rows, dtype=np.float32) for s in self._subtrees}
@@ -33,7 +34,11 @@ class Factorization:
     def factor(self, alpha: PerCell, gamma: PerCell, beta: PerCell = 1.0) -> None:
         """Factor S. No coefficient may be negative, and α + β must be positive."""
         space, fronts = self.space, self._fronts
-        masses = (alpha + 1j * beta) * space.volumes
+        is_real = not np.any(beta)
+        masses = (alpha if is_real else alpha + 1j * beta) * space.volumes
+        precision = np.float32 if is_real else np.complex64
+        if self._blocks.dtype != precision:
+            self._blocks = np.empty(fronts.block_start[-1], dtype=precision)
         factors = gamma * space.factors(0, 1)[1:]
         # Whatever the units, the entries should suit single precision.
         self._scale = 1 / float(max(factors.max(), np.abs(masses).max()))

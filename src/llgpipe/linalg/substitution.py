@@ -1,6 +1,8 @@
 """Solve with the factors. A row of x holds three real parts and then three imaginary parts.
 
-It is padded to LANES numbers, which are one SIMD value. A front of a film has few pivots, and
+The blocks come as real numbers, one or two for each entry.
+
+A row is padded to LANES numbers, which are one SIMD value. A front of a film has few pivots, and
 calling BLAS for it would take longer than its products.
 """
 
@@ -47,19 +49,20 @@ def unpermute(x: Array, rank: Array, scale: float) -> Array:
 def forward(fronts: Fronts, first: int, stop: int, blocks: Array, x: Array, spill: Array) -> None:
     """x₂ −= F₂₁F₁₁⁻¹ x₁ for each front, in real arithmetic."""
     own, most = fronts.pivot_start[stop], _largest(fronts, first, stop)
+    per_entry = len(blocks) // fronts.block_start[-1]
     parts, result = np.zeros((2 * most, LANES), np.float32), np.empty((most, LANES), np.float32)
     for k in range(first, stop):
         start, border = fronts.pivot_start[k], fronts.border_start[k]
         pivots, rest = fronts.pivot_start[k + 1] - start, fronts.border_start[k + 1] - border
         if pivots == 0 or rest == 0:
             continue
-        # Row 2i meets the real parts of column i, and row 2i + 1 its imaginary parts.
+        # Of complex blocks, row 2i meets the real parts of column i, and row 2i + 1 the others.
         for i in range(pivots):
-            for c in range(3):
-                real, imaginary = x[start + i, c], x[start + i, c + 3]
-                parts[2 * i, c], parts[2 * i, c + 3] = real, imaginary
-                parts[2 * i + 1, c], parts[2 * i + 1, c + 3] = -imaginary, real
-        width, begin = 2 * pivots, 2 * (fronts.block_start[k] + pivots**2)
+            put(parts, per_entry * i * LANES, _ONE, add_from(x, (start + i) * LANES, _ONE, _ZEROS))
+            for c in range(3 if per_entry == 2 else 0):
+                parts[2 * i + 1, c] = -x[start + i, c + 3]
+                parts[2 * i + 1, c + 3] = x[start + i, c]
+        width, begin = per_entry * pivots, per_entry * (fronts.block_start[k] + pivots**2)
         if pivots >= _MANY:
             block = blocks[begin : begin + rest * width].reshape(rest, width)
             np.dot(block, parts[:width], result[:rest])
@@ -78,12 +81,12 @@ def forward(fronts: Fronts, first: int, stop: int, blocks: Array, x: Array, spil
 @kernel
 def backward(fronts: Fronts, first: int, stop: int, blocks: Array, x: Array) -> None:
     """x₁ = F₁₁⁻¹ (x₁ − F₂₁ᵀ x₂) for each front, from the last to the first."""
-    most = _largest(fronts, first, stop)
+    most, per_entry = _largest(fronts, first, stop), len(blocks) // fronts.block_start[-1]
     known, result = np.empty((most, LANES), np.float32), np.empty((2 * most, LANES), np.float32)
     for k in range(stop - 1, first - 1, -1):
         start, border = fronts.pivot_start[k], fronts.border_start[k]
         pivots, rest = fronts.pivot_start[k + 1] - start, fronts.border_start[k + 1] - border
-        order, width, begin = pivots + rest, 2 * pivots, 2 * fronts.block_start[k]
+        order, width, begin = pivots + rest, per_entry * pivots, per_entry * fronts.block_start[k]
         for i in range(order if pivots else 0):
             place = start + i if i < pivots else fronts.border[border + i - pivots]
             put(known, i * LANES, _ONE, add_from(x, place * LANES, _ONE, _ZEROS))
@@ -95,9 +98,11 @@ def backward(fronts: Fronts, first: int, stop: int, blocks: Array, x: Array) -> 
                 row = combine(known, 0, LANES, _ZEROS, blocks, begin + j, order, width)
                 put(result, j * LANES, _ONE, row)
         for i in range(pivots):
-            for c in range(3):
-                x[start + i, c] = result[2 * i, c] - result[2 * i + 1, c + 3]
-                x[start + i, c + 3] = result[2 * i, c + 3] + result[2 * i + 1, c]
+            row = add_from(result, per_entry * i * LANES, _ONE, _ZEROS)
+            put(x, (start + i) * LANES, _ONE, row)
+            for c in range(3 if per_entry == 2 else 0):
+                x[start + i, c] -= result[2 * i + 1, c + 3]
+                x[start + i, c + 3] += result[2 * i + 1, c]
 
 
 @kernel

@@ -188,13 +188,14 @@ class MagnetStepper(CheckedStepper):
     def _solve(self, last: Solution, step: Step, fall_back: bool = True) -> Past:
         past = super()._solve(last, step, fall_back)
         discretization, m, x = last.discretization, past.m[-1], past.x[-1]
-        if discretization.at_lattice:
-            # Single nodes may turn far within a step.
+        # At the lattice, single nodes may turn far within a step. And a start-up step keeps the
+        # error in |m| that a coarser mesh has left, for which this one would be refined in vain.
+        if discretization.at_lattice or len(last.past.m) < step.order:
             m = discretization.admissible(m)
-        elif discretization.field.model.keeps_uniform and _is_uniform(last.m):
+        if discretization.field.model.keeps_uniform and _is_uniform(last.m):
             # A uniform precession may be unstable to spin waves, which rounding would then seed.
             m, x = _mean(discretization, m), _mean(discretization, x)
-        else:
+        if m is past.m[-1]:
             return past
         return last.past.extended(step.t, step.tau, m, x, self.time.highest_order)
 
