@@ -12,6 +12,7 @@ import numpy as np
 
 from llgpipe.adaptivity.probe import Probe
 from llgpipe.fem.space import Space
+from llgpipe.mesh.corners import at_inner_corners
 
 Array = np.ndarray
 # A wave of wave number k is resolved to rtol on cells of width h with k h = this × rtol^(1/p).
@@ -29,6 +30,10 @@ _CELL_ERROR = {2: 1.5, 3: 1.2}
 _VIGOUR = 5.0
 # That lowers the pull tenfold. A texture at rest would have no end of refinement otherwise.
 _FAINTEST = 1 / 3
+# In a notch, ∇m is singular. The indicators see a small part of that error, which pulls at a wall
+# from afar. One that drifts to a notch was off by 2, 1.1 and 0.2 times the accuracy with the
+# weights 1, 2.2 and 5. In a film that costs a few cells for each corner.
+_AT_CORNER = 5.0
 
 
 @dataclass(frozen=True)
@@ -78,7 +83,8 @@ class Importance:
     """Of the cells."""
     resolving_widths: Array
     """Those that resolve the walls and waves in each cell. Narrower cells count less."""
-    least_weight: float
+    least_weights: Array
+    """On each ρ_K, however small the cell is."""
     narrowest: float
     """Cells up to this width are at the lattice, and do not count."""
     angle: float
@@ -102,13 +108,14 @@ class Importance:
         gradient = max(math.sqrt(gradients.sum()), demand.least_gradient)
         wave_numbers = np.maximum(demand.wave_number, _WAVE_NUMBER_PER_GRADIENT * steepness)
         widths = space.volumes ** (1 / d)
+        # The energy errs by ρ²/‖∇m‖² of itself, which this weight holds to the accuracy.
+        for_energy = min(
+            rtol / math.sqrt(accuracy / demand.energy) * demand.scale(gradient) / gradient, 1
+        )
         return cls(
             widths=widths,
             resolving_widths=_RESOLVED_PHASE * rtol ** (1 / element.degree) / wave_numbers,
-            # The energy errs by ρ²/‖∇m‖² of itself, which this weight holds to the accuracy.
-            least_weight=min(
-                rtol / math.sqrt(accuracy / demand.energy) * demand.scale(gradient) / gradient, 1
-            ),
+            least_weights=np.where(at_inner_corners(space.mesh), _AT_CORNER, for_energy),
             narrowest=narrowest,
             angle=_CELL_ERROR[d] * rtol * demand.amplitude,
             turning_widths=demand.amplitude / np.maximum(steepness, 1e-300),
@@ -123,12 +130,12 @@ class Importance:
         d = space.mesh.dimension
         widths = space.volumes ** (1 / d)
         ones = np.ones_like(widths)
-        return cls(widths, widths, 1, narrowest, math.inf, widths, d, ones, math.inf * ones)
+        return cls(widths, widths, ones, narrowest, math.inf, widths, d, ones, math.inf * ones)
 
     def weighted(self, squares: Array) -> Array:
         # The response to a force of wave number k falls like 1/k².
         response = np.minimum((self.widths / self.resolving_widths) ** 2, 1)
-        weights = np.maximum(self.factors * response**2, self.least_weight**2)
+        weights = np.maximum(self.factors * response**2, self.least_weights**2)
         # A wide cell smears a layer, which leaves next to no gradient. Its error is in the values,
         # whose energy at the wave number k is 1/(k ℓ)² times that of the gradient.
         weights *= 1 + (self.widths / self.hiding_widths) ** 2
@@ -149,6 +156,7 @@ class Importance:
             self,
             widths=self.widths[first] * 2.0 ** (-bisections / self.dimension),
             resolving_widths=np.minimum.reduceat(self.resolving_widths, first),
+            least_weights=np.maximum.reduceat(self.least_weights, first),
             turning_widths=np.minimum.reduceat(self.turning_widths, first),
             factors=np.maximum.reduceat(self.factors, first),
             hiding_widths=np.minimum.reduceat(self.hiding_widths, first),
