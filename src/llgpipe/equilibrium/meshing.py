@@ -46,8 +46,8 @@ class Meshing:
     newton: Newton
     pull: Pull
     _squares: Array | None
-    _interpolated: Expansion | None = None
-    """The state as it came from another mesh."""
+    _unsettled: Expansion | None = None
+    """The state as it came from another mesh or stage, before any step."""
     slack: float
     """The tolerance over the estimated error."""
 
@@ -61,14 +61,16 @@ class Meshing:
         elif point.discretization.stray_strictness != state.stray_strictness:
             new = point.discretization.with_stray_strictness(state.stray_strictness)
             self._stand_at(Expansion(new, point.m, point.multiplier))
-        state.first_mean = state.first_mean or tuple((point.m @ point.space.mean_weights).tolist())
+        if not state.first_mean:
+            state.first_mean = tuple((point.m @ point.space.mean_weights).tolist())
+            self._unsettled = self.point
 
     def changes_mesh(self, force: float | None) -> bool:
         """Adapt to a state that `force` still drives, or to a stationary one. True if it moved."""
         state, point, adapter = self.state, self.point, self.adapter
         space, was = point.space, point.discretization.at_lattice
-        if self._interpolated and self._interpolated is not point:
-            self._squares = self._interpolated = None
+        if self._unsettled and self._unsettled is not point:
+            self._squares = self._unsettled = None
         is_outdated = self._squares is None or state.rotation_since_estimate > SMALL_TURN
         if not is_outdated and force is not None:
             return False
@@ -90,8 +92,8 @@ class Meshing:
         self.pull = Pull(point, estimate)
         estimate = replace(estimate, squares=estimate.squares * tightening**2)
         self.slack = estimate.tolerance / math.sqrt(estimate.counted().sum() or 1e-300)
-        if self._interpolated and force is not None:
-            # It has the kinks of the old mesh, which a step takes away and refining does not.
+        if self._unsettled and force is not None:
+            # A step takes away what no mesh needs to follow, such as the kinks of the old one.
             return False
         forest, due = space.forest, SMALL_TURN if force is None else _TURN_BETWEEN_COARSENINGS
         if adapter.settings.coarsen_every and state.rotation_since_coarsening > due:
@@ -145,7 +147,7 @@ class Meshing:
             when = f"In a relaxation in B = ({', '.join(f'{b + 0:.4g}' for b in field)}) T"
             self.setting.warn(lattice_warning(self.adapter, new.space, m, when))
         self._stand_at(Expansion(new, new.admissible(m), multiplier))
-        self._interpolated = self.point if new.space is not old.space else None
+        self._unsettled = self.point if new.space is not old.space else None
 
     def _stand_at(self, point: Expansion) -> None:
         self.point, self.newton = point, Newton(point.discretization, self.state)

@@ -33,13 +33,23 @@ class Newton:
         self.metric = Metric(discretization.field)
         self.noise = _ROUNDING * discretization.space.volume * discretization.field.model.rate
         """What rounding leaves open of the energy."""
+        self._measured: tuple[Array, Array] | None = None
 
     def precondition(self, point: Expansion, load: Array) -> Array:
-        return point.across(self.metric.solve(load))
+        return point.across(self._response(load))
 
     def size(self, load: Array) -> float:
-        """√(load · P⁻¹ load). Half its square is the energy that this force would gain."""
-        return math.sqrt(max(np.vdot(load, self.metric.solve(load)), 0))
+        """√(load · P⁻¹ load). Half its square is the energy that this force would gain.
+
+        P⁻¹ load is remembered, as a step needs it again. So `load` must not be changed afterwards.
+        """
+        self._measured = load, self._response(load)
+        return math.sqrt(max(np.vdot(*self._measured), 0))
+
+    def _response(self, load: Array) -> Array:
+        if self._measured and self._measured[0] is load:
+            return self._measured[1]
+        return self.metric.solve(load)
 
     def solve(self, point: Expansion, load: Array, radius: float, floor: float = 0) -> NewtonStep:
         """The turn by which `point` gives way to a load, of which a rest of `floor` is ignored."""

@@ -10,11 +10,12 @@ from llgpipe.linalg.layered import Layered, Links
 from llgpipe.linalg.saddle import Preconditioner
 
 # Operations of the factorization for each node. A cube of 50,000 DOFs has this many, and there the
-# two take equally long if new factors are needed every few steps.
+# two take equally long if new factors are needed every few steps. A solve by multigrid takes ten
+# times as long as one with the factors.
 _BREAK_EVEN = 1e5
-_FEW_STEPS = 10
+_FEW_STEPS = 4
 # Flat cells cost multigrid up to this many times the cycles. Beyond it, factors take gigabytes.
-_MOST = 8
+_MOST = 12
 
 
 def preconditioner(space: Space, steps: int = 1, links: Links | None = None) -> Preconditioner:

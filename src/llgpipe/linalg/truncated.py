@@ -34,7 +34,7 @@ def truncated_cg(
 ) -> NewtonStep:
     """Minimize ½ u·Hu − force·u until the residual is `target` in the preconditioner's norm."""
     u, residual = np.zeros_like(force), force.copy()
-    direction = update = precondition(residual)
+    direction = update = precondition(force)
     product, gain, count = float(np.vdot(residual, update)), 0.0, 0
     while product > target**2 and count < _MAX_ITERATIONS:
         image, count = apply(direction), count + 1
