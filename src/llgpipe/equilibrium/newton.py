@@ -72,7 +72,7 @@ class Newton:
         return step.turn
 
     def _stiffened(self, point: Expansion, stiffening: float) -> Operator:
-        """The Hessian with this multiple of all that could hold m, which leaves short waves alone."""
+        """The Hessian plus this multiple of all that could hold m. Short waves barely feel it."""
 
         def product(u: Array) -> Array:
             return point.hessian(u) + stiffening * point.across(self.metric.without_exchange(u))

@@ -117,9 +117,14 @@ class Grids:
         side = tiles.CELLS + self._order - 1
         reaches = _REACHES[self._order] * self._width * ratios[: ladder.PER_LEVEL]
         self._reaches = np.ceil(reaches / ratios[ladder.PER_LEVEL - 1]).astype(np.int64)
-        halves = np.array([splines.stencil(self._order, self._width * r, side) for r in ratios])
-        distances = np.abs(np.arange(-side - tiles.LANES, side + tiles.LANES + 1))
-        self._stencils = halves.take(distances, axis=1, mode="clip")
+        reach = self._reaches.max()
+        distances = np.abs(np.arange(side)[:, None] - np.arange(-reach, side + reach))
+        self._bands = np.zeros((len(ratios), 2, *distances.shape))
+        for g, ratio in enumerate(ratios):
+            stencil = splines.stencil(self._order, self._width * ratio, side)
+            self._bands[g] = stencil.take(distances, mode="clip")
+        for g, own_reach in enumerate(self._reaches):
+            self._bands[g, 1] *= distances <= own_reach
         up = splines.restrictions(self._order, tiles.CELLS)
         self._transfers = np.concatenate([up, up.transpose(0, 2, 1)])
 
@@ -167,8 +172,8 @@ class Grids:
         return own
 
     def convolve(self, own: Array, gaussians: slice, weights: Array, out: Array) -> None:
-        tables = self._stencils[gaussians], weights, self._reaches[gaussians]
-        tiles.convolve(self.tree, self._neighbours, *tables, own, out, self._film)
+        bands = self._bands[gaussians]
+        tiles.convolve(self.tree, self._neighbours, bands, weights, own, out, self._film)
 
     def collect(self, potentials: Array, shape: tuple[int, ...]) -> Array:
         passed, passing, order = self._passed, self._passing, self._order

@@ -9,15 +9,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from llgpipe.jit.lanes import add_to, combine, put
 from llgpipe.jit.workers import kernel
 
 Array = np.ndarray
 
 CELLS = 16
-LANES = 24
-"""A row of a tile fits into so many numbers, for splines up to order 8."""
-_ZEROS = (0.0,) * LANES
 
 
 class Tree(NamedTuple):
@@ -157,90 +153,67 @@ def add_products(
     """For each term, apply its `matrices` along the axes of a source, and add that to a target."""
     for term in range(len(targets)):
         x, y, z = matrices[term, 0], matrices[term, 1], matrices[term, -1]
-        values = _product(x, y, z, charges[sources[term]], film).reshape(-1)
-        sums = out[targets[term]].reshape(-1)
-        for i in range(len(sums)):
-            sums[i] += weights[term] * values[i]
+        values = _product(x, y, z, charges[sources[term]], film)
+        _add_multiple(out[targets[term]], weights[term], values)
 
 
 @kernel
-def _along_rows(
-    stencil: Array, reach: int, shift: int, source: Array, blocks: int, old: int, new: int,
-    length: int, out: Array,
-) -> None:  # fmt: skip
-    """Convolve each block of `old` rows of this length into `new` rows, which begin at `shift`."""
-    middle = len(stencil) // 2
-    for block in range(blocks):
-        for i in range(new):
-            low, high = max(0, i + shift - reach), min(old, i + shift + reach + 1)
-            first, tap = (block * old + low) * length, middle + low - i - shift
-            for k in range(0, length, LANES):
-                row = combine(source, first + k, length, _ZEROS, stencil, tap, high - low, 1)
-                put(out, (block * new + i) * length + k, 1.0, row)
+def _window(
+    tree: Tree, neighbours: Array, charges: Array, tile: int, reach: int
+) -> tuple[Array, Array]:
+    """The charges within reach of a tile's box, and the index at which they begin on each axis."""
+    start, stop, shifts = np.empty(3, np.int64), np.empty(3, np.int64), np.empty((27, 3), np.int64)
+    for n in range(27):
+        shifts[n, 0], shifts[n, 1], shifts[n, 2] = n // 9 - 1, n // 3 % 3 - 1, n % 3 - 1
+    shifts *= CELLS
+    for axis in range(3):
+        first, last = low, high = tree.boxes[tile, 0, axis], tree.boxes[tile, 1, axis]
+        for n, other in enumerate(neighbours[tile]):
+            if other >= 0:
+                first = min(first, tree.boxes[other, 0, axis] + shifts[n, axis])
+                last = max(last, tree.boxes[other, 1, axis] + shifts[n, axis])
+        start[axis], stop[axis] = max(first, low - reach), min(last, high + reach)
+    window = np.zeros((stop[0] - start[0], stop[1] - start[1], stop[2] - start[2]))
+    for n, other in enumerate(neighbours[tile]):
+        if other >= 0:
+            x, y, z = shifts[n, 0] - start[0], shifts[n, 1] - start[1], shifts[n, 2] - start[2]
+            _add(window, x, y, z, charges[other])
+    return window, start
 
 
 @kernel
 def convolve(
-    tree: Tree, neighbours: Array, stencils: Array, weights: Array, reaches: Array,
-    charges: Array, out: Array, film: bool,
+    tree: Tree, neighbours: Array, bands: Array, weights: Array, charges: Array, out: Array,
+    film: bool,
 ) -> None:  # fmt: skip
     """Set out to Σ weights[level, g] · (Gaussian g ∗ charges), within the tiles' boxes.
 
-    `stencils` is indexed by (g, distance + middle). They end at `reaches`, but not on the root.
-    At these sizes BLAS takes twice as long, as it multiplies the zeros outside the band too.
+    `bands` is indexed by (g, root or not, target, source + reach).
     """
-    start, stop, shift = np.empty(3, np.int64), np.empty(3, np.int64), np.empty((27, 3), np.int64)
-    for n in range(27):
-        shift[n, 0], shift[n, 1], shift[n, 2] = n // 9 - 1, n // 3 % 3 - 1, n % 3 - 1
-    side, middle = charges.shape[1], stencils.shape[1] // 2
-    reach = reaches.max()
-    widest = side + 2 * reach
-    # Rows are read and written up to LANES past their ends.
-    work = np.zeros((3, widest**2 * (3 if film else widest) + LANES))
-    sums = np.empty((side * side, LANES))
+    reach = (bands.shape[3] - bands.shape[2]) // 2
     for tile in range(len(tree.parent)):
         low, high = tree.boxes[tile, 0], tree.boxes[tile, 1]
         if high[0] <= low[0]:
             continue
-        for axis in range(3):
-            first, last = low[axis], high[axis]
-            for n in range(27):
-                other = neighbours[tile, n]
-                if other >= 0:
-                    first = min(first, tree.boxes[other, 0, axis] + CELLS * shift[n, axis])
-                    last = max(last, tree.boxes[other, 1, axis] + CELLS * shift[n, axis])
-            start[axis], stop[axis] = max(first, low[axis] - reach), min(last, high[axis] + reach)
-        if tile:
-            # Along the last axis, all lanes take the same taps. So these need their zeros.
-            start[2], stop[2] = low[2] - reach, high[2] + reach
-        a, b, c = stop[0] - start[0], stop[1] - start[1], stop[2] - start[2]
-        x, y, z = high[0] - low[0], high[1] - low[1], high[2] - low[2]
-        work[0, : a * b * c] = 0
-        window = work[0, : a * b * c].reshape(a, b, c)
-        for n in range(27):
-            if neighbours[tile, n] >= 0:
-                _add(
-                    window, CELLS * shift[n, 0] - start[0], CELLS * shift[n, 1] - start[1],
-                    CELLS * shift[n, 2] - start[2], charges[neighbours[tile, n]],
-                )  # fmt: skip
-        sums[: x * y] = 0
-        for g in range(len(stencils)):
-            weight, stencil = weights[tree.level[tile], g], stencils[g]
+        window, start = _window(tree, neighbours, charges, tile, reach)
+        first = start + reach
+        sums = np.zeros((high[0] - low[0], high[1] - low[1], high[2] - low[2]))
+        for g in range(len(bands)):
+            weight, band = weights[tree.level[tile], g], bands[g, min(tile, 1)]
             if weight == 0:
                 break
-            far = reaches[g] if tile else side
-            _along_rows(stencil, far, low[0] - start[0], work[0], 1, a, x, b * c, work[1])
-            if not film:
-                _along_rows(stencil, far, low[1] - start[1], work[1], x, b, y, c, work[2])
-            lines = work[1 if film else 2]
-            for line in range(x * y):
-                if tile:
-                    at, taps = line * c + reach - far, 2 * far + 1
-                    row = combine(lines, at, 1, _ZEROS, stencil, middle - far, taps, 1)
-                else:
-                    row = combine(stencil, middle, -1, _ZEROS, lines, line * c, c, 1)
-                add_to(sums, line * LANES, weight, row)
-        for i in range(x):
-            for j in range(y):
-                for k in range(z):
-                    out[tile, low[0] + i, low[1] + j, np.uint64(low[2] + k)] = sums[i * y + j, k]
+            x = band[low[0] : high[0], first[0] : first[0] + window.shape[0]].copy()
+            y = band[low[1] : high[1], first[1] : first[1] + window.shape[1]].copy()
+            z = band[low[2] : high[2], first[2] : first[2] + window.shape[2]].copy()
+            _add_multiple(sums, weight, _product(x, y, z.T, window, film))
+        for i in range(sums.shape[0]):
+            for j in range(sums.shape[1]):
+                for k in range(sums.shape[2]):
+                    out[tile, low[0] + i, low[1] + j, np.uint64(low[2] + k)] = sums[i, j, k]
+
+
+@kernel
+def _add_multiple(out: Array, factor: float, values: Array) -> None:
+    sums, added = out.reshape(-1), values.reshape(-1)
+    for i in range(len(sums)):
+        sums[i] += factor * added[i]
