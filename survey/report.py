@@ -64,7 +64,8 @@ def counts(results: list[Result]) -> str:
     lines = []
     for outcome in OUTCOMES:
         group = [result for result in results if result.outcome == outcome]
-        kinds = Counter(r.doubt if outcome == UNDECIDED else r.label for r in group)
+        by_doubt = outcome in (UNDECIDED, OVER_BUDGET)
+        kinds = Counter(r.doubt if by_doubt and r.doubt else r.label for r in group)
         parts = "; ".join(f"{n} {kind}" for kind, n in kinds.items() if kind != outcome)
         lines.append(f"{outcome:15}{len(group):4}" + (f"  ({parts})" if parts else ""))
     if decided := sum(result.outcome != UNDECIDED for result in results):

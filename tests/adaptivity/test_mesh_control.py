@@ -106,3 +106,13 @@ def test_a_free_wall_precesses_in_the_faint_pull_of_an_end():
     rate = np.polyfit(late.t, np.arctan(late.my / late.mx), 1)[0]
     pull = 4 * (2 * 4.3e6 / 1.28e6) * np.exp(-2 * 6.7e-9 / width)
     assert abs(rate) == pytest.approx(1.7595e11 * pull / 1.01, rel=0.1)
+
+
+def test_the_first_steps_do_not_refine_for_the_length_that_a_coarser_mesh_left():
+    theta = "(2.9 + 0.6*sin((y - x)/(15 nm)) + 0.6*sin((x + z)/(20 nm) + 2))"
+    phi = "(1.3 + 0.7*sin(x/(23 nm) + 4) + 0.5*sin((x + y)/(14 nm)))"
+    initial = [f"sin{theta}*cos{phi}", f"sin{theta}*sin{phi}", f"cos{theta}"]
+    material = {"Ms": 1.2e5, "A": 4e-12, "Ku": 1.5e4, "alpha": 0.002}
+    problem = magnet((89, 45, 15), material, initial, {"run": {"duration": "2 ps"}})
+    run = history(problem, {"rtol": 0.025, "max_dofs": 60_000})
+    assert run.normalization_error.max() <= 0.01

@@ -86,3 +86,12 @@ def test_stripes_appear_where_a_uniform_film_is_unstable_to_them(share, is_unifo
     state = last_state(problem)
     assert (state.record.mx > 0.99) == is_uniform
     assert state.warnings == ()
+
+
+def test_a_strong_field_drives_a_wall_past_a_defect_without_roughening_it():
+    regions = {"defect": {"where": "abs(x + 2 nm) < 1.5 nm and abs(y) < 1 nm", "A": 4e-12}}
+    stage = {"relax": {"B": [1, 0.5, -3]}}
+    problem = magnet((14, 8, 3), NDFEB, wall(NDFEB), stage, regions=regions)
+    state = last_state(problem, {"max_dofs": 60_000})
+    assert state.record.mz < -0.98
+    assert state.warnings == ()

@@ -51,13 +51,25 @@ def test_any_function_survives_refinement_and_the_way_back(d, degree, seed):
 @given(dimensions, degrees, seeds, st.sampled_from([0, 1e-3, 1]))
 def test_the_factorization_inverts_its_matrix(d, degree, seed, gamma):
     space = graded_space(d, degree, seed)
-    r = space.mass(np.random.default_rng(seed).normal(size=(3, space.size)))
     factors = Factorization(space)
-    factors.factor(0.3, gamma)
+    for beta in (1, 0):
+        assert_inverts(factors, gamma, beta, seed)
+
+
+def test_large_fronts_are_factored_in_strips():
+    factors = Factorization(Space(Forest.plant(box_mesh([(0, 1)] * 3, [7] * 3)), 3))
+    for beta in (0, 1):
+        assert_inverts(factors, 0.01, beta, seed=0)
+
+
+def assert_inverts(factors, gamma, beta, seed):
+    space = factors.space
+    r = space.mass(np.random.default_rng(seed).normal(size=(3, space.size)))
+    factors.factor(0.3, gamma, beta)
     real, imaginary = np.split(factors.solve(r), 2)
     elliptic = space.factors(0.3, gamma)
-    image = space.apply(elliptic, real) - space.mass(imaginary)
-    image = image + 1j * (space.apply(elliptic, imaginary) + space.mass(real))
+    image = space.apply(elliptic, real) - beta * space.mass(imaginary)
+    image = image + 1j * (space.apply(elliptic, imaginary) + beta * space.mass(real))
     assert np.linalg.norm(image - r) < 1e-3 * np.linalg.norm(r)
 
 

@@ -50,8 +50,8 @@ class Demand:
     """The factor by which the tolerance is tightened."""
     motion: float = 0
     """The ‖∇m‖ whose exchange energy drives the motion, divided among its periods."""
-    strongest_motion: float = math.inf
-    """The same at its largest, if a texture that was not relaxed on this mesh may barely move."""
+    drift: float = math.inf
+    """The same undivided, if a texture that was not relaxed on this mesh may barely move."""
     amplitude: float = 1
     """In radians, of the motion or of the texture."""
     energy: float = 1
@@ -72,8 +72,8 @@ class Demand:
         return max(gradient, _VIGOUR * math.sqrt(gradient * self.motion))
 
     def faintness(self, gradient: float) -> float:
-        """The factor on `rtol` by the same rule, if even the strongest motion is faint."""
-        ratio = self.strongest_motion / max(gradient, self.least_gradient)
+        """The factor on `rtol` by the same rule, if the drift is faint."""
+        ratio = self.drift / max(gradient, self.least_gradient)
         return min(max(_VIGOUR * math.sqrt(ratio), _FAINTEST), 1)
 
 

@@ -48,9 +48,23 @@ class Probe:
 
     def _arriving(self, space: Space) -> Array:
         """The squared amplitude that arrives from each cell, scaled to a mean of 1."""
+        arriving = self._nearness(space)
+        return arriving / np.average(arriving, weights=space.volumes)
+
+    def _nearness(self, space: Space) -> Array:
         offsets = space.corners.mean(axis=1) - np.array(self.point)[:, None]
         if space.mesh.periodicity:
             offsets = space.mesh.periodicity.shortest(offsets)
         distances = np.maximum(np.linalg.norm(offsets, axis=0) - space.mesh.diameters() / 2, 0)
-        arriving = np.exp(-6 * distances / self.reach)
-        return arriving / np.average(arriving, weights=space.volumes)
+        return np.exp(-6 * distances / self.reach)
+
+
+class ProbeAtRest(Probe):
+    """In an equilibrium, an error dies out over some widths of a wall."""
+
+    @classmethod
+    def of(cls, point: tuple[float, ...], model: Model, duration: float = 0) -> Self:
+        return cls(point, 3 * model.wall_width)
+
+    def weights(self, space: Space) -> Array:
+        return 1 + _NEAR[space.mesh.dimension] ** 2 * self._nearness(space)

@@ -10,6 +10,7 @@ from llgpipe.adaptivity.adapter import WORTHWHILE, Adapter, slight_gradient
 from llgpipe.adaptivity.discretization import Discretize
 from llgpipe.adaptivity.importance import Demand
 from llgpipe.adaptivity.lattice import is_at_lattice, lattice_warning
+from llgpipe.adaptivity.probe import Probe
 from llgpipe.case.stages import Descent
 from llgpipe.equilibrium.hessian import Expansion
 from llgpipe.equilibrium.newton import Newton
@@ -37,6 +38,7 @@ class Setting:
     adapter: Adapter
     discretize: Discretize
     warn: Callable[[str], None]
+    probe: Probe | None = None
 
 
 class Meshing:
@@ -48,7 +50,7 @@ class Meshing:
     _squares: Array | None
     _unsettled: Expansion | None = None
     """The state as it came from another mesh or stage, before any step."""
-    slack: float
+    slack: float = 1
     """The tolerance over the estimated error."""
 
     def __init__(self, setting: Setting, point: Expansion, state: DescentState) -> None:
@@ -119,6 +121,7 @@ class Meshing:
             least,
             discretization.at_lattice,
             energy=_ENERGY_WITH_DMI if has_dmi and not force else 1,
+            probe=self.setting.probe,
             holds_length=not force,
         )
 
@@ -142,6 +145,9 @@ class Meshing:
             transfer = Transfer(old.space, new.space)
             m, multiplier = transfer(m), transfer(multiplier)
             state.fields = {name: transfer(u) for name, u in state.fields.items()}
+        if at_lattice and not old.at_lattice:
+            # Nodes that are closer than the lattice would hold a texture which it lets go.
+            state.rotation_since_coarsening += math.tau
         if at_lattice and not state.met_lattice:
             state.met_lattice, field = True, new.field.external(0).integral / new.space.volume
             when = f"In a relaxation in B = ({', '.join(f'{b + 0:.4g}' for b in field)}) T"

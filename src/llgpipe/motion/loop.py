@@ -71,13 +71,20 @@ class Loop:
             least_gradient,
             discretization.at_lattice,
             motion=0 if self.probe else state.present_gradient_scale / max(state.periods, 1),
-            strongest_motion=state.gradient_scale if self.begins_from_formulas else math.inf,
+            drift=self._drift(state) if self.begins_from_formulas else math.inf,
             amplitude=min(amplitude, 1),
             energy=tightening(frequency, self.stepper.duration, model.least_damping),
             probe=self.probe and replace(self.probe, share=share),
             holds_length=time.length == "unit" and time.rtol is not None,
             layer=model.wall_width if model.equation.has_dmi else math.inf,
         )
+
+    def _drift(self, state: MotionState) -> float:
+        """`Demand.drift`. A motion that has died counts as one that takes the whole stage."""
+        if not state.speed:
+            return state.gradient_scale
+        slowing = max(state.excursion / (state.speed * self.stepper.duration), 1)
+        return min(state.present_gradient_scale * slowing, state.gradient_scale)
 
     def is_time_to_coarsen(self, number: int) -> bool:
         every = self.adapter.settings.coarsen_every

@@ -9,7 +9,7 @@ import numpy as np
 from llgpipe.adaptivity.adapter import Adapter
 from llgpipe.adaptivity.discretization import Discretization
 from llgpipe.adaptivity.features import witnesses_in
-from llgpipe.adaptivity.probe import Probe
+from llgpipe.adaptivity.probe import Probe, ProbeAtRest
 from llgpipe.barrier.stage import BarrierSearch
 from llgpipe.case.schema import Case, Time
 from llgpipe.case.stages import Barrier, Descent, Modes
@@ -121,7 +121,7 @@ class ActiveStage:
     @functools.cached_property
     def equilibria(self) -> Equilibria:
         assert self.descent
-        setting = Setting(self.descent, self.adapter, self.resolving, self.warn)
+        setting = Setting(self.descent, self.adapter, self.resolving, self.warn, self.probe)
         if isinstance(self.descent, Modes):
             # Late, as other runs should not pay for importing SciPy's solvers.
             from llgpipe.modes.stage import ModeSearch
@@ -185,8 +185,9 @@ class ActiveStage:
     @functools.cached_property
     def probe(self) -> Probe | None:
         point = (self.case.output.probe or ())[: self._macro.mesh.dimension]
-        is_magnet = self.model.equation.is_si
-        return Probe.of(point, self.model, self.duration) if point and is_magnet else None
+        if not (point and self.model.equation.is_si):
+            return None
+        return (ProbeAtRest if self.descent else Probe).of(point, self.model, self.duration)
 
     @functools.cached_property
     def loop(self) -> Loop:
