@@ -114,8 +114,9 @@ def run():
         {"run": pushed}, thickness=2, stray_field=True,
         regions={"<weak>": {"where": "x > 3 nm", "Ms": MS / 2}},
     )  # fmt: skip
-    output = {"snapshots": [0, "2 ps"]}
-    return llgpipe.run({"problem": problem, "accuracy": 0.003, "output": output})
+    # B_eff needs a finer mesh than m does.
+    space, output = {"cells": [8, 4], "rtol": 0.005}, {"snapshots": [0, "2 ps"]}
+    return llgpipe.run({"problem": problem, "accuracy": 0.003, "space": space, "output": output})
 
 
 def test_means_are_those_of_the_history(run):
@@ -130,7 +131,7 @@ def test_a_relaxed_state_lies_along_its_effective_field(run):
     points = NM * np.array([[-6, 1], [-2, -2], [8, 0]])
     m, field = run.field("m", 0)(points), run.field("B_eff", 0)(points)
     angles = np.linalg.norm(np.cross(m, field), axis=1) / np.linalg.norm(field, axis=1)
-    # The field holds second derivatives of m, which err by several times the accuracy.
+    # The field holds second derivatives of m, which err by a few times the accuracy.
     assert angles.max() < 0.03
 
 

@@ -6,6 +6,7 @@ from dataclasses import replace
 import numpy as np
 from scipy.sparse.linalg import LinearOperator, cg
 
+from llgpipe.adaptivity.phase import stray_accuracy
 from llgpipe.case.schema import Case
 from llgpipe.errors import InputError
 from llgpipe.fem import quadrature
@@ -43,7 +44,8 @@ class Derived:
         self.model = _without_torques(simulation.models[instant.stage_number])
         self.space = Space(_forest(instant, simulation.macro), instant.m.degree, case.threads)
         self.m = instant.m(self.space.node_points())
-        self.forces = EffectiveField(self.space, self.model, case.effective_accuracy)
+        accuracy = stray_accuracy(case, simulation.models, self.space.mesh.dimension)
+        self.forces = EffectiveField(self.space, self.model, accuracy)
 
     @functools.cached_property
     def _in_applied_field(self) -> EffectiveField:
