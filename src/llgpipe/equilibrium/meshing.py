@@ -28,6 +28,9 @@ _TAIL = 0.1
 # The DMI makes m singular where edges and interfaces meet. The indicators see about a third of the
 # error in energy there, as refining a bilayer of opposite DMI has shown.
 _ENERGY_WITH_DMI = 3.0
+# A run would refine a mesh that barely meets the tolerance at once, and the state would ring. That
+# doubled the steps of a bar.
+_BEFORE_MOTION = 1.25
 
 
 @dataclass(frozen=True)
@@ -120,6 +123,7 @@ class Meshing:
             1 / model.wall_width,
             least,
             discretization.at_lattice,
+            strictness=_BEFORE_MOTION if discretization.motions_from_rest else 1,
             energy=_ENERGY_WITH_DMI if has_dmi and not force else 1,
             probe=self.setting.probe,
             holds_length=not force,
