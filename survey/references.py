@@ -29,7 +29,7 @@ _FLOW_STEPS = 300
 # along other paths.
 TWINS = (
     Variant(2, sign=-1, path=descent.Path(0.1, _FLOW_STEPS)),
-    Variant(2, seed=1, path=descent.Path(0.5)),
+    Variant(2, seed=1, path=descent.Path(0.5, second_kick=0.03)),
 )
 # Where a kick chooses between a C and an S state, those two agree with the grids by chance in one
 # case of four. With these it is one of 256.

@@ -35,6 +35,8 @@ class Path:
     """Steps along the gradient flow before L-BFGS takes over."""
     faint_torque: float = 0.0
     """In tesla. The descent ends below this, if not before."""
+    second_kick: float = 0.0
+    """In rad. It tries whether the end is a saddle that is too flat for the first one."""
 
 
 class Descent:
@@ -55,7 +57,11 @@ class Descent:
         m = self._minimize(m, _TORQUE_AT_KICK)
         relaxed = self._minimize(stencils.normalized(m + _KICK * kick), _TORQUE)
         self.left_saddle = stencils.largest_length(relaxed - m) > _KICKS_OFF_SADDLE * _KICK
-        return relaxed
+        if not self.path.second_kick:
+            return relaxed
+        other = self._minimize(stencils.normalized(relaxed + self.path.second_kick * kick), _TORQUE)
+        # A free wall only shifts by about the kick, and is expected to stay.
+        return other if stencils.largest_length(other - relaxed) > 1 else relaxed
 
     def _energy(self, m: np.ndarray) -> tuple[float, np.ndarray]:
         """With its gradient along the sphere."""

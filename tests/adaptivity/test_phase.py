@@ -13,8 +13,8 @@ from llgpipe.runner import simulation_of
         (None, 1, 0.01, 0.01),
         (None, 4, 0.01, 0.01 * 40 / 70.75),
         (None, 1, 0.003, 0.002),
-        ("x < 0 or y < 0", 1, 0.01, 0.01),
-        ("x < 0 or y < 0", 2, 0.01, 0.002),
+        ("x < 0 or y < 0", 1, 0.03, 0.03),
+        ("x < 0 or y < 0", 1, 0.01, 0.002),
     ],
 )
 def test_the_phase_carries_over_from_run_to_run(where, runs, accuracy, expected):

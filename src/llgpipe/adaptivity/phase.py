@@ -20,7 +20,8 @@ from llgpipe.physics.model import Model
 # judged by twice its amplitude, and the stray field of its long waves errs by a twentieth of that.
 _RADIANS = 40.0
 # A probe also sees the error of the stray field at the edges, by the ripples that it sends out.
-_FOR_PROBE = 4.0
+# This takes the finer grids. The coarse ones broke the symmetry of a bar by 1e-4 radians.
+_FOR_PROBE = 5.0
 # By dimension. More would take the next order of splines, which costs a body threefold.
 _MOST_FOR_STRAY = {2: 10.0, 3: 4.0}
 FINER_GRIDS = 2e-3
@@ -34,12 +35,9 @@ STRAY_STEP = 10.0
 # The finer grids cost a film 1.5 to 4 times as much. It takes them if it needs an accuracy that is
 # nearer to theirs than to 0.01, by ratio.
 _COARSE_GRIDS = math.sqrt(0.01 * FINER_GRIDS)
-# The coarse grids err most at a notch. Two vortices beside one were off by 0.8% and 1.2% of their
-# motion after 53 radians of the stray field's rate, and by 0.3% and 0.7% on the finer grids. With
-# this, those are taken from 25 radians on.
-_RADIANS_AT_NOTCH = 11.0
-# Such a mode is this many times slower than that rate, and lasts as much longer.
-_SOFTER = 10.0
+# The coarse grids err most at a notch: by 0.8% to 1.8% of the motion of a vortex or a wall there.
+# With this factor, the finer ones are taken below an accuracy of 1.8%.
+_AT_NOTCH = 4.0
 NEAR_EQUILIBRIUM = 1.0
 """In radians. Another mesh shifts an equilibrium by up to 0.01, and a state rings about that.
 
@@ -65,14 +63,13 @@ def stray_accuracy(case: Case, models: Sequence[Model], dimension: int) -> float
         return case.effective_accuracy
     runs = [run for run in zip(models, _durations_of_motion(case), strict=False) if run[1]]
     factor = max((tightening(m.stray_rate, t, m.least_damping) for m, t in runs), default=1)
-    needed, accuracy = case.accuracy / factor, case.effective_accuracy
-    for model, duration in runs if _may_have_notches(case) else ():
-        radians = min(model.stray_rate * duration, _SOFTER * damped_radians(model.least_damping))
-        needed = min(needed, case.accuracy / max(radians / _RADIANS_AT_NOTCH, 1))
-    if dimension == 2 and needed < _COARSE_GRIDS:
+    accuracy, at_notch = case.effective_accuracy, _AT_NOTCH if _may_have_notches(case) else 1
+    if dimension == 2 and case.accuracy / max(factor, at_notch if runs else 1) < _COARSE_GRIDS:
         accuracy = min(accuracy, FINER_GRIDS)
-    factor *= _FOR_PROBE if runs and case.output.probe else 1
-    return min(accuracy, case.accuracy / min(factor, _MOST_FOR_STRAY[dimension]))
+    most = _MOST_FOR_STRAY[dimension]
+    if runs and case.output.probe:
+        factor, most = _FOR_PROBE * factor, max(most, _FOR_PROBE)
+    return min(accuracy, case.accuracy / min(factor, most))
 
 
 def _may_have_notches(case: Case) -> bool:

@@ -59,7 +59,6 @@ class Newton:
 
     def correction(self, point: Expansion, radius: float, stiffening: float = _STIFFENING) -> Array:
         """The Newton step of the modes whose eigenvalue is above `stiffening`."""
-
         target = _REDUCTION * self.size(point.force)
         if stiffening > _STIFFENING:
             # The soft force makes up that size, and the rest must fall far below it.
