@@ -9,7 +9,7 @@ from pathlib import Path
 
 import numpy as np
 
-from survey.case import Body, Case, Layer, Material, Pulse, Relax, Run, Slonczewski, ZhangLi
+from survey.case import Body, Case, Layer, Material, Pulse, Relax, Run, Slonczewski, Sweep, ZhangLi
 from survey.reference import descent
 from survey.reference.solve import Row, Solution, Variant, solve
 
@@ -37,6 +37,8 @@ _TWINS_AT_SADDLE = tuple(Variant(2, seed=seed) for seed in range(2, 8))
 # Without the stray field, nothing but the far edges pulls at a wall. llgpipe states that a force
 # below 0.004 mT leaves it in place, so a case that hangs on one has two answers.
 _FAINT_TWIN = Variant(2, path=descent.Path(faint_torque=4e-6))
+# Of each step of a sweep. A thick film took the branch of a slow sweep with these.
+_SUBSTEPS = 8
 
 
 @dataclasses.dataclass(frozen=True)
@@ -58,7 +60,17 @@ def reference(case: Case) -> Reference:
     twins = [dataclasses.replace(variant, disturbance=disturbance) for variant in variants]
     if not case.body.stray_field and any(isinstance(stage, Relax) for stage in case.stages):
         twins.append(_FAINT_TWIN)
-    return Reference(grids, [_cached(case, variant) for variant in twins])
+    solutions = [_cached(case, variant) for variant in twins]
+    if len(case.stages) == 1 and isinstance(case.stages[0], Sweep):
+        solutions.append(_slow_sweep(case, case.stages[0]))
+    return Reference(grids, solutions)
+
+
+def _slow_sweep(case: Case, sweep: Sweep) -> Solution:
+    """With fields in between. A long step may pass a branching and land in another minimum."""
+    slow = dataclasses.replace(sweep, count=_SUBSTEPS * (sweep.count - 1) + 1)
+    solution = _cached(dataclasses.replace(case, stages=(slow,)), Variant(2))
+    return Solution([solution.rows[0], *solution.rows[1::_SUBSTEPS]], solution.seconds)
 
 
 def _weakest_motion(case: Case, solution: Solution) -> float:

@@ -6,6 +6,7 @@ from helpers import history, last_state, magnet, mean, spin_path
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
+import llgpipe
 from llgpipe.fem.recovery import squared_indicators
 from llgpipe.fem.space import Space
 from llgpipe.fem.spectrum import gradient_spectrum
@@ -116,3 +117,18 @@ def test_the_first_steps_do_not_refine_for_the_length_that_a_coarser_mesh_left()
     problem = magnet((89, 45, 15), material, initial, {"run": {"duration": "2 ps"}})
     run = history(problem, {"rtol": 0.025, "max_dofs": 60_000})
     assert run.normalization_error.max() <= 0.01
+
+
+def test_the_short_waves_between_pinned_ends_reach_the_mean():
+    regions = {"ends": {"where": "abs(y) > 47 nm", "fixed": True}}
+    material = {"Ms": 1.2e6, "A": 1.8e-11, "alpha": 0.006}
+    drive = {"duration": "0.5 ns", "B": [0, 0.057, 0], "zhang_li": {"u": [0, -88, 0]}}
+    twist = ["-sin(y/(71 nm))", "cos(y/(71 nm))", 0]
+    problem = magnet((38, 150), material, twist, {"run": drive}, regions=regions)
+
+    def means(space):
+        states = llgpipe.simulate({"problem": problem, "space": space, "output": {"every": 1e-11}})
+        return np.array([[row.mx, row.my, row.mz] for state in states for row in state.samples])
+
+    default, fine = means(None), means({"rtol": 1e-3})
+    assert np.abs(default - fine).max() < 0.01 * np.ptp(fine, axis=0).max()

@@ -34,6 +34,13 @@ _FAINTEST = 1 / 3
 # from afar. One that drifts to a notch was off by 2, 1.1 and 0.2 times the accuracy with the
 # weights 1, 2.2 and 5. In a film that costs a few cells for each corner.
 _AT_CORNER = 5.0
+# Between free edges a short wave adds nothing to ⟨m⟩, but at a pinned one it adds 1/k of itself.
+# Without this factor, a pinned strip was off by twice the accuracy.
+_AT_PINNED_EDGE = 4.0
+
+
+def strictness_of_motion(space: Space) -> float:
+    return _AT_PINNED_EDGE if space.has_pinned_edge else 1
 
 
 @dataclass(frozen=True)

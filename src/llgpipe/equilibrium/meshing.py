@@ -8,7 +8,7 @@ import numpy as np
 
 from llgpipe.adaptivity.adapter import WORTHWHILE, Adapter, slight_gradient
 from llgpipe.adaptivity.discretization import Discretize
-from llgpipe.adaptivity.importance import Demand
+from llgpipe.adaptivity.importance import Demand, strictness_of_motion
 from llgpipe.adaptivity.lattice import is_at_lattice, lattice_warning
 from llgpipe.adaptivity.probe import Probe
 from llgpipe.case.stages import Descent
@@ -119,11 +119,12 @@ class Meshing:
         least = max(least, slight_gradient(discretization.space))
         model = discretization.field.model
         has_dmi = any(term.uses_gradient for term, _ in model.equation.terms)
+        for_motion = _BEFORE_MOTION * strictness_of_motion(discretization.space)
         return Demand(
             1 / model.wall_width,
             least,
             discretization.at_lattice,
-            strictness=_BEFORE_MOTION if discretization.motions_from_rest else 1,
+            strictness=for_motion if discretization.motions_from_rest else 1,
             energy=_ENERGY_WITH_DMI if has_dmi and not force else 1,
             probe=self.setting.probe,
             holds_length=not force,

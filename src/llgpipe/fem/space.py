@@ -52,6 +52,13 @@ class Space:
             return None
         return np.bincount(self.nodes[:, self.fixed_cells].ravel(), minlength=self.size) == 0
 
+    @functools.cached_property
+    def has_pinned_edge(self) -> bool:
+        """Whether a free cell touches a fixed one."""
+        if self.fixed_cells is None or self.is_free is None:
+            return False
+        return not self.is_free[self.nodes[:, ~self.fixed_cells]].all()
+
     def on_free_nodes(self, u: np.ndarray) -> np.ndarray:
         """u, and zero on the nodes of fixed cells."""
         return u if self.is_free is None else u * self.is_free

@@ -8,7 +8,7 @@ import numpy as np
 
 from llgpipe.adaptivity.adapter import LEAST_TURN, Adapter, slight_gradient
 from llgpipe.adaptivity.discretization import Discretization, Discretize
-from llgpipe.adaptivity.importance import Demand
+from llgpipe.adaptivity.importance import Demand, strictness_of_motion
 from llgpipe.adaptivity.lattice import is_at_lattice, lattice_warning
 from llgpipe.adaptivity.phase import tightening
 from llgpipe.adaptivity.probe import Probe
@@ -70,6 +70,7 @@ class Loop:
             wave_number,
             least_gradient,
             discretization.at_lattice,
+            strictness=strictness_of_motion(discretization.space),
             motion=0 if self.probe else state.present_gradient_scale / max(state.periods, 1),
             drift=self._drift(state) if self.begins_from_formulas else math.inf,
             amplitude=min(amplitude, 1),
