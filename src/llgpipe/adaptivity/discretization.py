@@ -93,7 +93,7 @@ class Discretization:
             return m / np.linalg.norm(m, axis=0)
         return with_unit_length(self.space, m) if self._holds_length else m
 
-    @property
+    @functools.cached_property
     def motions_from_rest(self) -> list[MotionFromRest]:
         return motions_from_rest(self._case)
 

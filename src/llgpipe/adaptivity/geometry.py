@@ -45,7 +45,7 @@ def macro_forest(case: Case, equations: Sequence[Equation], initial: Field | Non
     """The cells that no coarsening joins."""
     edges = (*_fitted_to(case, equations), *outline_of(case.problem).levels)
     forest = _planted(_shape(case, edges), case, equations)
-    if not (_needs_rim(case, equations) and initial and _has_plain_rim(case, initial)):
+    if not (_needs_rim(case, equations, edges) and initial and _has_plain_rim(case, initial)):
         return forest
     sample = Sampler(Space(forest, case.space.degree), partition(case, equations, forest))
     length = min(Model.of(e, sample).length for e in equations)
@@ -119,7 +119,7 @@ def _fitted(mesh: Mesh, case: Case, equations: Sequence[Equation]) -> Mesh:
     return fit(mesh, _functions(wanted), _accuracy(case), hints, may_move)[0]
 
 
-def _needs_rim(case: Case, equations: Sequence[Equation]) -> bool:
+def _needs_rim(case: Case, equations: Sequence[Equation], edges: Sequence[sympy.Expr]) -> bool:
     """Whether `lines_with_rim` applies. Thin cells would not fit a curved interface."""
     is_film = len(case.problem.domain.box or ()) == 2
     has_dmi = any(equation.has_dmi for equation in equations)
@@ -128,7 +128,7 @@ def _needs_rim(case: Case, equations: Sequence[Equation]) -> bool:
         and len(case.problem.domain.periodic) < 2
         and has_dmi
         and case.space.adapts
-        and all(map(_is_flat, _fitted_to(case, equations) + outline_of(case.problem).levels))
+        and all(map(_is_flat, edges))
     )
 
 

@@ -12,7 +12,6 @@ import numpy as np
 
 from llgpipe.adaptivity.probe import Probe
 from llgpipe.fem.space import Space
-from llgpipe.mesh.corners import at_inner_corners
 
 Array = np.ndarray
 # A wave of wave number k is resolved to rtol on cells of width h with k h = this × rtol^(1/p).
@@ -122,7 +121,7 @@ class Importance:
         return cls(
             widths=widths,
             resolving_widths=_RESOLVED_PHASE * rtol ** (1 / element.degree) / wave_numbers,
-            least_weights=np.where(at_inner_corners(space.mesh), _AT_CORNER, for_energy),
+            least_weights=np.where(space.is_at_inner_corner, _AT_CORNER, for_energy),
             narrowest=narrowest,
             angle=_CELL_ERROR[d] * rtol * demand.amplitude,
             turning_widths=demand.amplitude / np.maximum(steepness, 1e-300),

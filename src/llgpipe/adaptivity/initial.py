@@ -16,6 +16,7 @@ from llgpipe.adaptivity.smoothing import is_rough, smoothed
 from llgpipe.case.functions import unit_vectors
 from llgpipe.case.outline import outline_of
 from llgpipe.case.schema import Case
+from llgpipe.case.stack import points_in_each_layer
 from llgpipe.errors import located
 from llgpipe.fem import quadrature
 from llgpipe.fem.space import Space
@@ -115,9 +116,8 @@ class Start:
         points = np.vstack(
             [(centres.T - shift[: len(centres)]).T, np.outer(middle, np.ones(len(widths)))]
         )
-        if middles := self.case.problem.domain.film_middles:
-            points = np.vstack([np.tile(points, len(middles)), np.repeat(middles, len(widths))])
-            widths = np.tile(widths, len(middles))
+        points = points_in_each_layer(self.case.problem.domain, points)
+        widths = np.resize(widths, points.shape[1])
         inside = locate(space.mesh, points)[2] <= ROUNDING
         points, widths = points[:, inside], widths[inside] * settings.degree
         values = function(points)

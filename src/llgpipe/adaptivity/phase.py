@@ -63,8 +63,9 @@ def stray_accuracy(case: Case, models: Sequence[Model], dimension: int) -> float
         return case.effective_accuracy
     runs = [run for run in zip(models, _durations_of_motion(case), strict=False) if run[1]]
     factor = max((tightening(m.stray_rate, t, m.least_damping) for m, t in runs), default=1)
-    accuracy, at_notch = case.effective_accuracy, _AT_NOTCH if _may_have_notches(case) else 1
-    if dimension == 2 and case.accuracy / max(factor, at_notch if runs else 1) < _COARSE_GRIDS:
+    accuracy = case.effective_accuracy
+    at_notch = _AT_NOTCH if runs and _may_have_notches(case) else 1
+    if dimension == 2 and case.accuracy / max(factor, at_notch) < _COARSE_GRIDS:
         accuracy = min(accuracy, FINER_GRIDS)
     most = _MOST_FOR_STRAY[dimension]
     if runs and case.output.probe:

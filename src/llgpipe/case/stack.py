@@ -25,6 +25,13 @@ def in_each_layer(domain: Domain, expression: sympy.Basic) -> list[Any]:
     return [expression.subs(Z, z) for z in domain.film_middles] or [expression]
 
 
+def points_in_each_layer(domain: Domain, points: np.ndarray) -> np.ndarray:
+    """In a stack of films, a copy of the points (2, n) in the middle of each."""
+    if len(points) == 3 or not (middles := domain.film_middles):
+        return points
+    return np.vstack([np.tile(points, len(middles)), np.repeat(middles, points.shape[1])])
+
+
 def joined_thickness(domain: Domain) -> sympy.Expr:
     """That of all the films which exchange joins to a layer."""
     runs = np.cumsum([0, *(gap is not None for gap in gaps_above(domain.layers))])

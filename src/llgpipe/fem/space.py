@@ -12,6 +12,7 @@ from llgpipe.fem import kernels
 from llgpipe.fem.element import reference_element
 from llgpipe.fem.numbering import number_nodes
 from llgpipe.jit.workers import run_parts
+from llgpipe.mesh.corners import at_inner_corners
 from llgpipe.mesh.forest import Forest
 from llgpipe.mesh.mesh import invert
 from llgpipe.mesh.piecewise import Piecewise
@@ -58,6 +59,11 @@ class Space:
         if self.fixed_cells is None or self.is_free is None:
             return False
         return not self.is_free[self.nodes[:, ~self.fixed_cells]].all()
+
+    @functools.cached_property
+    def is_at_inner_corner(self) -> np.ndarray:
+        """For each cell. Every estimate on this space asks."""
+        return at_inner_corners(self.mesh)
 
     def on_free_nodes(self, u: np.ndarray) -> np.ndarray:
         """u, and zero on the nodes of fixed cells."""

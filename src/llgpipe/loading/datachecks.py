@@ -8,6 +8,7 @@ import sympy
 from llgpipe.case.functions import ProblemData, problem_data, require_finite, unit_vectors
 from llgpipe.case.outline import outline_of
 from llgpipe.case.problem import Problem, target_key
+from llgpipe.case.stack import points_in_each_layer
 from llgpipe.errors import InputError, format_point
 from llgpipe.formulas.evaluation import Evaluator
 from llgpipe.loading.magnetchecks import check_magnet
@@ -31,7 +32,7 @@ def check_problem(problem: Problem, intervals: tuple[int, ...]) -> tuple[str, ..
         nodes = np.concatenate([nodes, grid_points(box, counts)])
     nodes = nodes[outline.holds(nodes.T)]
     inside = _sample(mesh.points[mesh.cells[:: len(mesh.cells) // _SAMPLES + 1]])
-    inside, corners = (_in_layers(problem, points) for points in (inside, nodes.T))
+    inside, corners = (points_in_each_layer(problem.domain, x) for x in (inside, nodes.T))
     warnings = check_magnet(problem, inside) if problem.material else []
     data = problem_data(problem)
     everywhere = np.concatenate([corners, inside], axis=1)
@@ -50,13 +51,6 @@ def check_problem(problem: Problem, intervals: tuple[int, ...]) -> tuple[str, ..
             values = data.equations[0].applied(inside, t)
             require_finite(values, inside, "exact" if data.exact else "field", t)
     return tuple(warnings)
-
-
-def _in_layers(problem: Problem, points: np.ndarray) -> np.ndarray:
-    """In a stack of films, a copy of the points (d, n) in the middle of each."""
-    if len(points) == 3 or not (middles := problem.domain.film_middles):
-        return points
-    return np.vstack([np.tile(points, len(middles)), np.repeat(middles, points.shape[1])])
 
 
 def _sample(corners: np.ndarray) -> np.ndarray:
