@@ -26,9 +26,21 @@ def _vector(builder: Any, row: Any) -> Any:
     return _pack(builder, [builder.extract_value(row, lane) for lane in range(row.type.count)])
 
 
+def _lanes(builder: Any, vector: Any) -> list[Any]:
+    return [builder.extract_element(vector, ir.IntType(32)(i)) for i in range(vector.type.count)]
+
+
 def _row(context: Any, builder: Any, kind: Any, vector: Any) -> Any:
-    lanes = [builder.extract_element(vector, ir.IntType(32)(lane)) for lane in range(len(kind))]
-    return context.make_tuple(builder, kind, lanes)
+    return context.make_tuple(builder, kind, _lanes(builder, vector))
+
+
+def _powers_of_two(count: int) -> list[slice]:
+    """Parts of a row. Across the turns of a loop, LLVM keeps only such lengths in registers."""
+    parts, start = [], 0
+    while start < count:
+        parts.append(slice(start, start + 2 ** ((count - start).bit_length() - 1)))
+        start = parts[-1].stop
+    return parts
 
 
 def _fma(builder: Any, factor: Any, x: Any, y: Any) -> Any:
@@ -108,15 +120,22 @@ def combine(
     """
 
     def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        total = cgutils.alloca_once_value(builder, _vector(builder, arguments[3]))
+        lanes = [builder.extract_value(arguments[3], lane) for lane in range(len(row))]
+        totals = {
+            part.start: cgutils.alloca_once_value(builder, _pack(builder, lanes[part]))
+            for part in _powers_of_two(len(row))
+        }
+        data = context.make_array(values)(context, builder, arguments[0]).data
         numbers = context.make_array(factors)(context, builder, arguments[4]).data
         with cgutils.for_range(builder, arguments[6]) as loop:
             offset = builder.add(arguments[1], builder.mul(loop.index, arguments[2]))
-            address = _address(context, builder, signature, (arguments[0], offset))
             place = builder.add(arguments[5], builder.mul(loop.index, arguments[7]))
             factor = builder.load(builder.gep(numbers, [place]))
-            read = builder.load(address, align=4)
-            builder.store(_fma(builder, factor, read, builder.load(total)), total)
-        return _row(context, builder, row, builder.load(total))
+            for start, total in totals.items():
+                address = builder.gep(data, [builder.add(offset, offset.type(start))])
+                read = builder.load(builder.bitcast(address, total.type), align=4)
+                builder.store(_fma(builder, factor, read, builder.load(total)), total)
+        sums = [builder.load(total) for total in totals.values()]
+        return context.make_tuple(builder, row, [n for part in sums for n in _lanes(builder, part)])
 
     return row(values, int64, int64, row, factors, int64, int64, int64), generate

@@ -10,7 +10,7 @@ import math
 
 import numpy as np
 
-from llgpipe.fem import quadrature
+from llgpipe.fem import kernels
 from llgpipe.fem.space import Space
 from llgpipe.jit.workers import kernel
 from llgpipe.mesh.periodicity import periods_of
@@ -27,65 +27,63 @@ def topology(space: Space, m: Array, near: tuple[float, float] | None = None) ->
 
     In a periodic box, it is the image nearest to `near`, or else that in the box.
     """
-    mesh, periodicity = space.mesh, space.mesh.periodicity
-    sums = _sums(space, m)
-    thicknesses = np.ptp(mesh.layers or [(0, 1)], axis=1)
-    charge = np.average(sums[:, :, 0].real.sum(axis=1), weights=thicknesses)
-    columns = {"topological_charge": float(charge)}
-    is_core = np.abs(6 * sums[:, :, 1].real * [1, -1] - 1) < _MISFIT
-    is_core &= is_core.sum(axis=1, keepdims=True) == 1
+    periodicity, thicknesses = space.mesh.periodicity, np.ptp(space.mesh.layers or [(0, 1)], axis=1)
+    charges, weights = _densities(space, m)
+
+    def in_layers(values: Array) -> Array:
+        """The sums of values that end in the axes (quadrature point, cell)."""
+        on_cells = values.sum(axis=-2)
+        return on_cells.reshape(*on_cells.shape[:-1], len(thicknesses), -1).sum(axis=-1)
+
+    columns = {"topological_charge": float(in_layers(charges) @ thicknesses / thicknesses.sum())}
+    coverings = in_layers(weights)
+    is_core = np.abs(6 * coverings * [[1], [-1]] - 1) < _MISFIT
+    is_core &= is_core.sum(axis=0) == 1
     if not is_core.any():
         return columns
-    means = np.average(
-        sums[is_core][:, 2:] / sums[is_core][:, 1:2], axis=0, weights=thicknesses[is_core.any(1)]
-    )
-    centre = means.real
-    if periodicity:
-        for axis in periodicity.axes:
-            centre[axis] = np.angle(means[axis]) / math.tau * periodicity.period(axis)
-        if near is None:
-            centre = periodicity.wrapped(centre)
+    of_cores = (is_core * thicknesses)[is_core]
+    shares = of_cores / of_cores.sum() / coverings[is_core]
+    centre, periods = np.empty(2), periods_of(periodicity)
+    for axis, x in enumerate(space.quadrature_points(slice(None))[:2]):
+        if axis in periods:
+            wave_number = math.tau / periods[axis]
+            mean = in_layers(weights * np.exp(1j * wave_number * x))[is_core] @ shares
+            centre[axis] = np.angle(mean) / wave_number
         else:
-            centre = near + periodicity.shortest(centre - near)
+            centre[axis] = in_layers(weights * x)[is_core] @ shares
+    if periodicity and near is None:
+        centre = periodicity.wrapped(centre)
+    elif periodicity:
+        centre = near + periodicity.shortest(centre - near)
     columns["skyrmion_x"], columns["skyrmion_y"] = centre.tolist()
     return columns
 
 
-def _sums(space: Space, m: Array) -> Array:
-    """Those of `_moments` for each layer. Along a periodic axis, exp(2πi x/period) stands for x."""
-    periodicity, weights = space.mesh.periodicity, space.element.weights
-    count = len(space.mesh.layers) or 1
-    layers = np.arange(space.cell_count) * count // space.cell_count
-
-    def on_chunk(cells: slice) -> Array:
-        u, g = quadrature.values(space, m, cells), quadrature.gradients(space, m, cells)
-        points = space.quadrature_points(cells).astype(complex)
-        for axis, period in periods_of(periodicity).items():
-            points[axis] = np.exp(1j * math.tau / period * points[axis])
-        return _moments(u, g, points, weights, space.volumes[cells], layers[cells], count)
-
-    return np.sum(space.over_chunks(on_chunk), axis=0) / (4 * math.pi)
+def _densities(space: Space, m: Array) -> tuple[Array, Array]:
+    """q, and q m_z² for m_z ≥ 0 and for m_z < 0, times the area of each quadrature point."""
+    element, (a, b) = space.element, space.inverse
+    local = kernels.cell_values(np.ascontiguousarray(m), space.nodes, 0, space.cell_count)
+    # The charge is the same in the coordinates of the reference cell, but for their orientation.
+    orientations = np.sign(a[0] * b[1] - a[1] * b[0])
+    slopes = element.gradients[:, None] @ local
+    return _at_points(element.values @ local, slopes, element.weights / (4 * math.pi), orientations)
 
 
 @kernel
-def _moments(
-    u: Array, g: Array, points: Array, weights: Array, volumes: Array, layers: Array, count: int
-) -> Array:
-    """For m_z ≥ 0 and for m_z < 0: the integrals of 4π q times 1, m_z², m_z² x and m_z² y."""
-    sums = np.zeros((count, 2, 4), dtype=np.complex128)
+def _at_points(u: Array, g: Array, weights: Array, orientations: Array) -> tuple[Array, Array]:
+    """`g` is indexed by (axis, component, point, cell)."""
+    charges, of_cores = np.empty(u.shape[1:]), np.empty((2, *u.shape[1:]))
     for i, weight in enumerate(weights):
-        for e, volume in enumerate(volumes):
+        for e in range(len(orientations)):
             x, y, z = u[0, i, e], u[1, i, e], u[2, i, e]
             triple = (
-                x * (g[1, 0, i, e] * g[2, 1, i, e] - g[2, 0, i, e] * g[1, 1, i, e])
-                + y * (g[2, 0, i, e] * g[0, 1, i, e] - g[0, 0, i, e] * g[2, 1, i, e])
-                + z * (g[0, 0, i, e] * g[1, 1, i, e] - g[1, 0, i, e] * g[0, 1, i, e])
+                x * (g[0, 1, i, e] * g[1, 2, i, e] - g[0, 2, i, e] * g[1, 1, i, e])
+                + y * (g[0, 2, i, e] * g[1, 0, i, e] - g[0, 0, i, e] * g[1, 2, i, e])
+                + z * (g[0, 0, i, e] * g[1, 1, i, e] - g[0, 1, i, e] * g[1, 0, i, e])
             )
-            square, side = x * x + y * y + z * z, int(z < 0)
-            charge = weight * volume * triple / (square * math.sqrt(square))
-            of_core = charge * z * z / square
-            sums[layers[e], side, 0] += charge
-            sums[layers[e], side, 1] += of_core
-            sums[layers[e], side, 2] += of_core * points[0, i, e]
-            sums[layers[e], side, 3] += of_core * points[1, i, e]
-    return sums
+            inverse = 1 / (x * x + y * y + z * z)
+            charge = weight * orientations[e] * triple * inverse * math.sqrt(inverse)
+            charges[i, e] = charge
+            of_cores[0, i, e] = charge * max(z, 0.0) ** 2 * inverse
+            of_cores[1, i, e] = charge * min(z, 0.0) ** 2 * inverse
+    return charges, of_cores

@@ -6,11 +6,13 @@ the two derivatives of s m_z. Sources are the cells, followed by the charged fac
 
 import functools
 import math
+from typing import NamedTuple
 
 import numpy as np
 
 from llgpipe.fem.element import Element
 from llgpipe.fem.space import Space
+from llgpipe.jit.workers import kernel
 from llgpipe.mesh.mesh import Mesh
 from llgpipe.stray.rules import sides
 
@@ -51,37 +53,83 @@ class Charges:
         """The cell of each source."""
         self.corners = np.ascontiguousarray(space.corners.transpose(2, 0, 1)[self.owners])
         """Of these cells, indexed by (source, axis, vertex)."""
-        # Charge `kind` sums the derivatives of s m[component] along `axis`.
-        self._terms = [(0, j, j) for j in range(element.dimension)]
+        terms = [(0, j, j) for j in range(element.dimension)]
         if element.dimension == 2:
-            self._terms += [(1, 2, 0), (2, 2, 1)]
-        self._facet_factors = self.normals.T[:, None] * self.jumps
+            terms += [(1, 2, 0), (2, 2, 1)]
+        self._operator = _Divergence(
+            np.array(terms),
+            np.ascontiguousarray(space.nodes.T),
+            np.ascontiguousarray(self.saturation.T),
+            np.ascontiguousarray(space.inverse.transpose(2, 0, 1)),
+            element.node_gradients.reshape(-1, element.size),
+            self.cells,
+            np.ascontiguousarray((self.normals.T[:, None] * self.jumps).transpose(2, 0, 1)),
+        )
 
     def __call__(self, m: np.ndarray) -> np.ndarray:
-        space, count = self.space, self.space.cell_count
-        local = np.take(m, space.nodes, axis=1)
-        on_facets = local[:, :, self.cells]
-        slopes = space.element.node_gradients[:, None] @ (local * self.saturation)
-        charges = np.zeros((self._terms[-1][0] + 1, space.element.size, len(self.owners)))
-        for kind, component, axis in self._terms:
-            factors = space.inverse[:, axis]
-            charges[kind, :, :count] += np.einsum("ae,aie->ie", factors, slopes[:, component])
-            charges[kind, :, count:] += self._facet_factors[axis] * on_facets[component]
-        return np.ascontiguousarray(charges.transpose(2, 0, 1))
+        return _apply(self._operator, np.ascontiguousarray(m))
 
     def transpose(self, moments: np.ndarray) -> np.ndarray:
         """The adjoint, before the sum over the cells: indexed by (component, function, cell)."""
-        space, count, element = self.space, self.space.cell_count, self.space.element
-        moments = np.ascontiguousarray(moments.transpose(1, 2, 0))
-        slopes = np.zeros((3, element.dimension, element.size, count))
-        on_facets = np.zeros((3, *self.jumps.shape))
-        for kind, component, axis in self._terms:
-            slopes[component] += space.inverse[:, axis, None] * moments[kind, :, :count]
-            on_facets[component] += self._facet_factors[axis] * moments[kind, :, count:]
-        gradients = element.node_gradients.reshape(-1, element.size)
-        local = self.saturation * (gradients.T @ slopes.reshape(3, -1, count))
-        np.add.at(local.T, self.cells, on_facets.T)
-        return local
+        return _apply_transpose(self._operator, np.ascontiguousarray(moments))
+
+
+class _Divergence(NamedTuple):
+    terms: np.ndarray
+    """Rows (kind, component, axis): that kind of charge sums that derivative of s m."""
+    nodes: np.ndarray
+    saturation: np.ndarray
+    """Both are indexed by (cell, shape function)."""
+    inverse: np.ndarray
+    """∂ξ_a/∂x_j, indexed by (cell, a, j)."""
+    gradients: np.ndarray
+    """Takes a cell's values to their derivatives along ξ at its nodes."""
+    cells: np.ndarray
+    jumps: np.ndarray
+    """Times the normal, indexed by (facet, axis, shape function)."""
+
+
+@kernel
+def _apply(op: _Divergence, m: np.ndarray) -> np.ndarray:
+    (count, size), d = op.nodes.shape, op.inverse.shape[1]
+    local = np.empty((count, 3, size))
+    for e in range(count):
+        for c in range(3):
+            for i in range(size):
+                local[e, c, i] = op.saturation[e, i] * m[c, op.nodes[e, i]]
+    slopes = np.dot(local.reshape(3 * count, size), op.gradients.T).reshape(count, 3, d, size)
+    charges = np.zeros((count + len(op.cells), op.terms[-1, 0] + 1, size))
+    for term in range(len(op.terms)):
+        kind, c, axis = op.terms[term, 0], op.terms[term, 1], op.terms[term, 2]
+        for e in range(count):
+            for a in range(d):
+                for i in range(size):
+                    charges[e, kind, i] += op.inverse[e, a, axis] * slopes[e, c, a, i]
+        for facet, e in enumerate(op.cells):
+            for i in range(size):
+                charges[count + facet, kind, i] += op.jumps[facet, axis, i] * m[c, op.nodes[e, i]]
+    return charges
+
+
+@kernel
+def _apply_transpose(op: _Divergence, moments: np.ndarray) -> np.ndarray:
+    (count, size), d = op.nodes.shape, op.inverse.shape[1]
+    slopes, result = np.zeros((count, 3, d, size)), np.zeros((3, size, count))
+    for term in range(len(op.terms)):
+        kind, c, axis = op.terms[term, 0], op.terms[term, 1], op.terms[term, 2]
+        for e in range(count):
+            for a in range(d):
+                for i in range(size):
+                    slopes[e, c, a, i] += op.inverse[e, a, axis] * moments[e, kind, i]
+        for facet, e in enumerate(op.cells):
+            for i in range(size):
+                result[c, i, e] += op.jumps[facet, axis, i] * moments[count + facet, kind, i]
+    local = np.dot(slopes.reshape(3 * count, d * size), op.gradients).reshape(count, 3, size)
+    for e in range(count):
+        for c in range(3):
+            for i in range(size):
+                result[c, i, e] += op.saturation[e, i] * local[e, c, i]
+    return result
 
 
 def _at_nodes(space: Space, saturation: float | np.ndarray, negligible: float) -> np.ndarray:

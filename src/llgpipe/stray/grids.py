@@ -5,6 +5,7 @@ import numpy as np
 from llgpipe.mesh.periodicity import periods_of
 from llgpipe.stray import ladder, points, rules, scales, splines, tiles
 from llgpipe.stray.charges import Charges
+from llgpipe.stray.convolution import convolve
 from llgpipe.stray.images import Gaussian, TileSums
 from llgpipe.stray.patches import Cutter
 
@@ -114,22 +115,17 @@ class Grids:
         self.weights = np.zeros(self.widths.shape)
         self.weights[:, : ladder.PER_LEVEL] = self.ladder.weights
         self.weights[0] = ladder.weights(width * ratios, thickness)
-        side = tiles.CELLS + self._order - 1
         reaches = _REACHES[self._order] * self._width * ratios[: ladder.PER_LEVEL]
         self._reaches = np.ceil(reaches / ratios[ladder.PER_LEVEL - 1]).astype(np.int64)
-        reach = self._reaches.max()
-        distances = np.abs(np.arange(side)[:, None] - np.arange(-reach, side + reach))
-        self._bands = np.zeros((len(ratios), 2, *distances.shape))
-        for g, ratio in enumerate(ratios):
-            stencil = splines.stencil(self._order, self._width * ratio, side)
-            self._bands[g] = stencil.take(distances, mode="clip")
-        for g, own_reach in enumerate(self._reaches):
-            self._bands[g, 1] *= distances <= own_reach
+        self._stencils = np.zeros((ladder.PER_LEVEL, 2 * self._reaches.max() + 1))
+        for g, reach in enumerate(self._reaches.tolist()):
+            stencil = splines.stencil(self._order, self._width * ratios[g], reach + 1)
+            self._stencils[g, : 2 * reach + 1] = np.concatenate([stencil[:0:-1], stencil])
         up = splines.restrictions(self._order, tiles.CELLS)
         self._transfers = np.concatenate([up, up.transpose(0, 2, 1)])
 
     def tile_sums(self) -> TileSums:
-        """For weights `below_root`."""
+        """The sums that `convolve` leaves out."""
         widths = (self._width * self._ratios).tolist()
         on_root = [Gaussian(self._order, width, 0) for width in widths]
         reaches = zip(widths, self._reaches.tolist(), strict=False)
@@ -156,9 +152,6 @@ class Grids:
         factors += fading[..., at_points.astype(int)] * slopes[:, None]
         return shapes, factors * weights * charges.measures[count:, None]
 
-    def below_root(self, weights: Array) -> Array:
-        return weights * (np.arange(len(weights)) > 0)[:, None]
-
     def spread(self, charges: Array, own: Array) -> Array:
         """Fills `own` with the charges on the tiles of all levels."""
         passed, passing, order = self._passed, self._passing, self._order
@@ -172,8 +165,11 @@ class Grids:
         return own
 
     def convolve(self, own: Array, gaussians: slice, weights: Array, out: Array) -> None:
-        bands = self._bands[gaussians]
-        tiles.convolve(self.tree, self._neighbours, bands, weights, own, out, self._film)
+        """On all tiles but the root. `weights` is indexed by (level, one of these Gaussians)."""
+        convolve(
+            self.tree, self._neighbours, self._stencils[gaussians], self._reaches[gaussians],
+            weights, own, out, (0.0,) * self.shape[-1], self._film,
+        )  # fmt: skip
 
     def collect(self, potentials: Array, shape: tuple[int, ...]) -> Array:
         passed, passing, order = self._passed, self._passing, self._order

@@ -1,4 +1,4 @@
-"""The sums between tiles that `tiles.convolve` leaves out: the root's, and those with images.
+"""The sums between tiles that `convolution.py` leaves out: the root's, and those with images.
 
 The images of a Gaussian on a lattice are again a product of one factor for each axis. So the
 infinite lattice costs a few small matrix products for each tile at the seam, and is not cut off.
@@ -26,7 +26,7 @@ class Gaussian(NamedTuple):
     order: int
     width: float
     reach: int
-    """Where `tiles.convolve` ends its stencil."""
+    """Where `convolution.py` ends its stencil."""
 
 
 class TileSums:

@@ -24,20 +24,16 @@ class Summation:
     def __init__(self, grids: Grids, charges: Charges) -> None:
         self._grids = grids
         self._own, self._potentials = np.zeros((2, *grids.shape))
-        self._tile_sums = grids.tile_sums() if charges.space.mesh.periodicity else None
+        self._tile_sums = grids.tile_sums()
         shapes, factors = grids.facet_factors(charges, grids.ladder.local, grids.ladder.fading)
         self.local = (factors[:, None] * shapes.mT) @ shapes
         """Each facet's matrix of ∫ local σ², which a call leaves out."""
 
     def __call__(self, charges: Array) -> Array:
-        grids, potentials = self._grids, self._potentials
+        grids, sums, potentials = self._grids, self._tile_sums, self._potentials
         own = grids.spread(charges, self._own)
-        if sums := self._tile_sums:
-            potentials[:] = 0
-            grids.convolve(own, slice(PER_LEVEL), grids.below_root(grids.weights), potentials)
-            sums.add(own, grids.weights[sums.levels, sums.gaussians], potentials)
-        else:
-            grids.convolve(own, slice(None), grids.weights, potentials)
+        grids.convolve(own, slice(PER_LEVEL), grids.weights, potentials)
+        sums.add(own, grids.weights[sums.levels, sums.gaussians], potentials)
         return grids.collect(potentials, charges.shape)
 
 
@@ -51,7 +47,7 @@ class MixedSummation:
         self._own = np.zeros((triples, *grids.shape))
         self._mixed = np.zeros((triples, PER_LEVEL * (count - 1) + weights.shape[1], *tile))
         self._potentials, self._of_gaussian = np.zeros((2, *grids.shape))
-        self._ones = grids.below_root(np.ones((len(weights), 1)))
+        self._ones = np.ones((len(weights), 1))
 
     def __call__(self, charges: Array) -> Array:
         grids, potentials, count = self._grids, self._potentials, len(self._potentials)

@@ -1,4 +1,4 @@
-"""Nested grids that exist only where there are charges, and the Gaussians' sums on them.
+"""Nested grids that exist only where there are charges, and the transfers between them.
 
 A tile is CELLS^d intervals of one level, and holds the coefficients of all splines that reach
 into it, so neighbours overlap. Tiles form a tree. Values are indexed by (tile, x, y, z) in a body,
@@ -155,61 +155,6 @@ def add_products(
         x, y, z = matrices[term, 0], matrices[term, 1], matrices[term, -1]
         values = _product(x, y, z, charges[sources[term]], film)
         _add_multiple(out[targets[term]], weights[term], values)
-
-
-@kernel
-def _window(
-    tree: Tree, neighbours: Array, charges: Array, tile: int, reach: int
-) -> tuple[Array, Array]:
-    """The charges within reach of a tile's box, and the index at which they begin on each axis."""
-    start, stop, shifts = np.empty(3, np.int64), np.empty(3, np.int64), np.empty((27, 3), np.int64)
-    for n in range(27):
-        shifts[n, 0], shifts[n, 1], shifts[n, 2] = n // 9 - 1, n // 3 % 3 - 1, n % 3 - 1
-    shifts *= CELLS
-    for axis in range(3):
-        first, last = low, high = tree.boxes[tile, 0, axis], tree.boxes[tile, 1, axis]
-        for n, other in enumerate(neighbours[tile]):
-            if other >= 0:
-                first = min(first, tree.boxes[other, 0, axis] + shifts[n, axis])
-                last = max(last, tree.boxes[other, 1, axis] + shifts[n, axis])
-        start[axis], stop[axis] = max(first, low - reach), min(last, high + reach)
-    window = np.zeros((stop[0] - start[0], stop[1] - start[1], stop[2] - start[2]))
-    for n, other in enumerate(neighbours[tile]):
-        if other >= 0:
-            x, y, z = shifts[n, 0] - start[0], shifts[n, 1] - start[1], shifts[n, 2] - start[2]
-            _add(window, x, y, z, charges[other])
-    return window, start
-
-
-@kernel
-def convolve(
-    tree: Tree, neighbours: Array, bands: Array, weights: Array, charges: Array, out: Array,
-    film: bool,
-) -> None:  # fmt: skip
-    """Set out to Σ weights[level, g] · (Gaussian g ∗ charges), within the tiles' boxes.
-
-    `bands` is indexed by (g, root or not, target, source + reach).
-    """
-    reach = (bands.shape[3] - bands.shape[2]) // 2
-    for tile in range(len(tree.parent)):
-        low, high = tree.boxes[tile, 0], tree.boxes[tile, 1]
-        if high[0] <= low[0]:
-            continue
-        window, start = _window(tree, neighbours, charges, tile, reach)
-        first = start + reach
-        sums = np.zeros((high[0] - low[0], high[1] - low[1], high[2] - low[2]))
-        for g in range(len(bands)):
-            weight, band = weights[tree.level[tile], g], bands[g, min(tile, 1)]
-            if weight == 0:
-                break
-            x = band[low[0] : high[0], first[0] : first[0] + window.shape[0]].copy()
-            y = band[low[1] : high[1], first[1] : first[1] + window.shape[1]].copy()
-            z = band[low[2] : high[2], first[2] : first[2] + window.shape[2]].copy()
-            _add_multiple(sums, weight, _product(x, y, z.T, window, film))
-        for i in range(sums.shape[0]):
-            for j in range(sums.shape[1]):
-                for k in range(sums.shape[2]):
-                    out[tile, low[0] + i, low[1] + j, np.uint64(low[2] + k)] = sums[i, j, k]
 
 
 @kernel
