@@ -115,7 +115,7 @@ class Adapter:
         assert rtol
         gradients = gradient_spectrum(space, m)[0]
         gradient = math.sqrt(gradients.sum())
-        rtol, scale = rtol * demand.faintness(gradient), demand.scale(gradient)
+        rtol, scale = rtol * demand.against_drift(gradient), demand.scale(gradient)
         lacking = shortest_wave_numbers(space)
         return Estimate(
             squares,

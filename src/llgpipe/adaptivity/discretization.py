@@ -7,7 +7,7 @@ from typing import Protocol, Self
 import numpy as np
 
 from llgpipe.adaptivity.features import DriveResolution
-from llgpipe.adaptivity.phase import MotionFromRest, motions_from_rest
+from llgpipe.adaptivity.phase import motion_from_rest
 from llgpipe.case.schema import Case
 from llgpipe.fem.space import Space
 from llgpipe.formulas.features import Witnesses
@@ -94,8 +94,8 @@ class Discretization:
         return with_unit_length(self.space, m) if self._holds_length else m
 
     @functools.cached_property
-    def motions_from_rest(self) -> list[MotionFromRest]:
-        return motions_from_rest(self._case)
+    def motion_from_rest(self) -> float:
+        return motion_from_rest(self._case)
 
     @functools.cached_property
     def response(self) -> Response:

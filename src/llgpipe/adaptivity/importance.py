@@ -27,8 +27,8 @@ _CELL_ERROR = {2: 1.5, 3: 1.2}
 # The survey holds with this factor. It saves a violent start half of its DOFs, and a vortex that
 # gyrates in a few millitesla none.
 _VIGOUR = 5.0
-# That lowers the pull tenfold. A texture at rest would have no end of refinement otherwise.
-_FAINTEST = 1 / 3
+# That lowers the pull tenfold, which was enough for the longest runs of the survey.
+_AGAINST_DRIFT = 1 / 3
 # In a notch, ∇m is singular. The indicators see a small part of that error, which pulls at a wall
 # from afar. One that drifts to a notch was off by 2, 1.1 and 0.2 times the accuracy with the
 # weights 1, 2.2 and 5. In a film that costs a few cells for each corner.
@@ -56,8 +56,8 @@ class Demand:
     """The factor by which the tolerance is tightened."""
     motion: float = 0
     """The ‖∇m‖ whose exchange energy drives the motion, divided among its periods."""
-    drift: float = math.inf
-    """The same undivided, if a texture that was not relaxed on this mesh may barely move."""
+    harmless_gradient: float = math.inf
+    """The largest scale at which the mesh's pull moves ⟨m⟩ by little; see drift.py."""
     amplitude: float = 1
     """In radians, of the motion or of the texture."""
     energy: float = 1
@@ -72,15 +72,17 @@ class Demand:
         """What `rtol` refers to in a state with this ‖∇m‖.
 
         The mesh pulls at m with a force that goes like ρ²/‖∇m‖. That must be small beside the
-        force that drives the motion, so a vigorous motion allows a larger ρ.
+        force that drives the motion, so a vigorous motion allows a larger ρ, as far as that
+        leaves the drift harmless.
         """
         gradient = max(gradient, self.least_gradient)
-        return max(gradient, _VIGOUR * math.sqrt(gradient * self.motion))
+        vigorous = _VIGOUR * math.sqrt(gradient * self.motion)
+        return max(gradient, min(vigorous, self.harmless_gradient * self.strictness))
 
-    def faintness(self, gradient: float) -> float:
-        """The factor on `rtol` by the same rule, if the drift is faint."""
-        ratio = self.drift / max(gradient, self.least_gradient)
-        return min(max(_VIGOUR * math.sqrt(ratio), _FAINTEST), 1)
+    def against_drift(self, gradient: float) -> float:
+        """The factor on `rtol` that keeps the pull harmless where ‖∇m‖ itself would not."""
+        ratio = self.harmless_gradient * self.strictness / max(gradient, self.least_gradient)
+        return min(max(ratio, _AGAINST_DRIFT), 1)
 
 
 @dataclass(frozen=True)

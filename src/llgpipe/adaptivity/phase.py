@@ -7,11 +7,7 @@ more accurate the mesh's energy and the stray field must be.
 import itertools
 import math
 from collections.abc import Sequence
-from typing import NamedTuple
 
-import numpy as np
-
-from llgpipe.case.functions import problem_data
 from llgpipe.case.outline import outline_of
 from llgpipe.case.schema import Case
 from llgpipe.physics.model import Model
@@ -38,12 +34,6 @@ _COARSE_GRIDS = math.sqrt(0.01 * FINER_GRIDS)
 # The coarse grids err most at a notch: by 0.8% to 1.8% of the motion of a vortex or a wall there.
 # With this factor, the finer ones are taken below an accuracy of 1.8%.
 _AT_NOTCH = 4.0
-NEAR_EQUILIBRIUM = 1.0
-"""In radians. Another mesh shifts an equilibrium by up to 0.01, and a state rings about that.
-
-So within this turn of a relaxed state, its mesh is kept. Beyond it, a texture passes over cells,
-and their pull averages out.
-"""
 
 
 def damped_radians(damping: float) -> float:
@@ -78,22 +68,16 @@ def _may_have_notches(case: Case) -> bool:
     return bool(domain.polygon or domain.mesh) or not outline_of(case.problem).is_whole
 
 
-class MotionFromRest(NamedTuple):
-    """The runs that follow a relaxation."""
-
-    duration: float
-    step: np.ndarray
-    """That of the field as they begin, in tesla. It is zero unless both fields are constants."""
+def motion_from_rest(case: Case) -> float:
+    """The longest time for which runs follow a relaxation; 0 if none do."""
+    stages, durations = case.problem.stages, _durations_of_motion(case)
+    return max((durations[i] for i in range(1, len(stages)) if not stages[i - 1].run), default=0)
 
 
-def motions_from_rest(case: Case) -> list[MotionFromRest]:
-    stages, equations, motions = case.problem.stages, problem_data(case.problem).equations, []
-    for i, duration in enumerate(_durations_of_motion(case)):
-        if duration and i > 0 and not stages[i - 1].run:
-            step = [b - a for a, b in zip(equations[i - 1].field, equations[i].field, strict=True)]
-            is_known = all(b.is_number for b in step) and not stages[i - 1].hysteresis
-            motions.append(MotionFromRest(duration, np.array(step if is_known else [0] * 3, float)))
-    return motions
+def motion_after(case: Case, number: int) -> float:
+    """The time for which further runs follow the stage of this number."""
+    runs = itertools.takewhile(lambda stage: stage.run, case.problem.stages[number + 1 :])
+    return sum(stage.duration for stage in runs)
 
 
 def _durations_of_motion(case: Case) -> list[float]:

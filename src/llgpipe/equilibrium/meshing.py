@@ -8,6 +8,7 @@ import numpy as np
 
 from llgpipe.adaptivity.adapter import WORTHWHILE, Adapter, slight_gradient
 from llgpipe.adaptivity.discretization import Discretize
+from llgpipe.adaptivity.drift import LEAST_RANGE, harmless_gradient
 from llgpipe.adaptivity.importance import Demand, strictness_of_motion
 from llgpipe.adaptivity.lattice import is_at_lattice, lattice_warning
 from llgpipe.adaptivity.probe import Probe
@@ -88,7 +89,7 @@ class Meshing:
         if self._squares is None or state.rotation_since_estimate > SMALL_TURN / 100:
             self._squares, state.rotation_since_estimate = adapter.squares(space, point.m), 0
         estimate = adapter.judge(space, point.m, self._squares, self._demand(force or 0))
-        tightening = self._tightening() if state.mesh_strictness > 1 else 1.0
+        tightening = self._tightening() if state.strictness > 1 else 1.0
         if estimate.importance:
             # A tighter tolerance takes narrower cells to resolve a wall, and these count in full.
             widths = estimate.importance.resolving_widths / tightening ** (1 / space.element.degree)
@@ -113,18 +114,23 @@ class Meshing:
         return forest is not space.forest
 
     def _demand(self, force: float) -> Demand:
-        discretization = self.point.discretization
+        discretization, space = self.point.discretization, self.point.space
         way = force / math.sqrt(np.max(discretization.field.exchange))
         least = _SHARE_OF_WAY * way / (self.adapter.settings.rtol or 1)
-        least = max(least, slight_gradient(discretization.space))
+        least = max(least, slight_gradient(space))
         model = discretization.field.model
         has_dmi = any(term.uses_gradient for term, _ in model.equation.terms)
-        for_motion = _BEFORE_MOTION * strictness_of_motion(discretization.space)
+        strictness, harmless = 1.0, math.inf
+        if duration := discretization.motion_from_rest:
+            # How far that motion will go is not known yet.
+            harmless = harmless_gradient(space, model.diffusivity, duration, LEAST_RANGE)
+            strictness = _BEFORE_MOTION * strictness_of_motion(space)
         return Demand(
             1 / model.wall_width,
             least,
             discretization.at_lattice,
-            strictness=for_motion if discretization.motions_from_rest else 1,
+            strictness=strictness,
+            harmless_gradient=harmless,
             energy=_ENERGY_WITH_DMI if has_dmi and not force else 1,
             probe=self.setting.probe,
             holds_length=not force,
@@ -135,7 +141,7 @@ class Meshing:
         turns = np.linalg.norm(self.state.fields["mode"], axis=0)[self.point.space.nodes].max(
             axis=0
         )
-        return 1 + (self.state.mesh_strictness - 1) * np.minimum(turns / _TAIL, 1)
+        return 1 + (self.state.strictness - 1) * np.minimum(turns / _TAIL, 1)
 
     def move_to(self, forest: Forest, at_lattice: bool | None = None) -> None:
         """Go on with another mesh, or with the other form of the constraint."""

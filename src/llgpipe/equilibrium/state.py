@@ -28,8 +28,6 @@ class DescentState:
     """The factor by which the tolerance in space is tightened around the softest mode."""
     stray_strictness: float = 1
     """The factor by which the stray field is tightened beyond what goes with that."""
-    strictness_for_motion: float = 1
-    """A further factor on the mesh alone, since the run that follows has the usual stray field."""
     first_pull: float = 0
     """That of a mesh at the usual tolerance, as an energy per radian."""
     trusts_mesh: bool = False
@@ -64,10 +62,6 @@ class DescentState:
     fields: dict[str, np.ndarray] = dataclasses.field(default_factory=dict)
     """On the present mesh: the lowest `mode`, and the `tangent` dm/dB of a sweep."""
 
-    @property
-    def mesh_strictness(self) -> float:
-        return self.strictness * self.strictness_for_motion
-
     def begin_relaxation(self, concave_radius: float = SMALL_TURN) -> None:
         """The first steps from a saddle choose the minimum, so they are short.
 
@@ -77,12 +71,12 @@ class DescentState:
         self.is_descending, self.steps, self.radius = True, 0, LARGEST_TURN
         self.concave_radius = concave_radius
         self.strictness, self.trusts_mesh, self.rotation_since_test = 1, False, None
-        self.met_lattice, self.stray_strictness, self.strictness_for_motion = False, 1, 1
+        self.met_lattice, self.stray_strictness = False, 1
 
     def begin_stage(self) -> None:
         self.stride = self.lost_at = self.last_mean = None
         self.fields, self.search, self.strictness = {}, {}, 1
-        self.stray_strictness, self.strictness_for_motion, self.first_mean = 1, 1, ()
+        self.stray_strictness, self.first_mean = 1, ()
 
     def rotate(self, angle: float) -> None:
         self.rotation_since_estimate += angle

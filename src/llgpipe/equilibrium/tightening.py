@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from llgpipe.adaptivity.discretization import Discretization
-from llgpipe.adaptivity.phase import NEAR_EQUILIBRIUM, STRAY_STEP, damped_radians
+from llgpipe.adaptivity.phase import STRAY_STEP
 from llgpipe.equilibrium.hessian import Expansion
 from llgpipe.equilibrium.meshing import Meshing
 from llgpipe.equilibrium.stability import Mode
@@ -23,13 +23,8 @@ _MARGIN = 1.2
 _MOST_DOFS_TO_TIGHTEN = 150_000
 # The share of the accuracy that one pull may use up.
 _SHARE = 0.5
-# The accuracy of a mean refers to its range. That counts as no less than this in a relaxation,
+# The accuracy of a mean refers to its range. That counts as no less than this in a relaxation.
 _LEAST_WAY = 0.1
-# and in a motion.
-_LEAST_MOTION = 0.01
-# What the mesh adds to a stiffness, over the bound on its pull. A free wall in FePt showed 0.16,
-# and the frequency of a vortex in iron 0.1.
-_STIFFNESS_PER_PULL = 0.1
 # The grids of the stray field pull with less than this share of its accuracy times μ0 Ms. Walls in
 # films showed up to 0.005, and in bodies 0.007.
 _STRAY_PULL = 0.02
@@ -49,19 +44,13 @@ class Tightening(Meshing):
         """
         state, point = self.state, self.point
         excess = pull / max(abs(stiffness) * turn, self._harmless_force(mode))
-        is_first = state.mesh_strictness == 1
-        if is_first:
+        if state.strictness == 1:
             # This mesh may be finer than its tolerance asks, and would be coarsened.
             state.first_pull = self.pull.along(mode.turn) * max(self.slack, 1) ** 2
         if not point.discretization.at_lattice:
-            has_room = point.space.dofs < _MOST_DOFS_TO_TIGHTEN
-            if has_room and excess > 1:
+            if excess > 1 and point.space.dofs < _MOST_DOFS_TO_TIGHTEN:
                 state.strictness *= self._tightened_for(excess)
                 state.stray_strictness = max(state.stray_strictness, 1)
-                self.move_to(point.space.forest)
-                return True
-            if has_room and is_first and (more := self._excess_in_motion(pull, stiffness, mean)):
-                state.strictness_for_motion = self._tightened_for(more)
                 self.move_to(point.space.forest)
                 return True
             state.unresolved_force = pull if excess > 1 else 0
@@ -89,25 +78,6 @@ class Tightening(Meshing):
         along = abs(float(np.vdot(applied, mode.turn))) / mode.force_per_tesla
         return max(self.limit, _SHARE * self.adapter.accuracy * along)
 
-    def _excess_in_motion(self, pull: float, stiffness: float, mean: float) -> float:
-        """The error that the pull would cause in a weak motion after this, over what is allowed.
-
-        It is 0 unless it is too much. The pull varies over a cell. So it adds to the stiffness of
-        a texture that moves by less, and to its frequency. That grows into an error in the phase.
-        """
-        point, field = self.point, self.point.discretization.field
-        model, excess = field.model, 0.0
-        # Both are radians per tesla.
-        until_damped = max(damped_radians(model.least_damping), 1) / max(stiffness, self.limit)
-        for motion in point.discretization.motions_from_rest:
-            phase = _STIFFNESS_PER_PULL * pull * min(model.response * motion.duration, until_damped)
-            own = phase * min(mean / _LEAST_MOTION, 1) / (_SHARE * self.adapter.accuracy)
-            if own > max(excess, 1):
-                load = point.across(field.in_field(motion.step).external(0).load)
-                if not self.newton.solve(point, load, NEAR_EQUILIBRIUM).is_cut:
-                    excess = own
-        return excess
-
     def _changes_stray_field(self, mode: Mode, stiffness: float, mean: float) -> bool:
         """Take finer grids if they show that the present ones pull the state aside.
 
@@ -134,7 +104,7 @@ class Tightening(Meshing):
             finer = present.with_stray_strictness(STRAY_STEP * state.stray_strictness)
             if differs(finer):
                 return take(finer)
-        if state.stray_strictness == 1 and present.motions_from_rest:
+        if state.stray_strictness == 1 and present.motion_from_rest:
             usual = present.with_stray_strictness(present.stray_strictness_of_motion)
             return usual is not present and not differs(usual) and take(usual)
         return False

@@ -63,7 +63,7 @@ class FreshLoop(Loop):
 
     def _coarsened(self, last: Solution, t: float, state: MotionState) -> Forest:
         space = last.discretization.space
-        if self.stepper.is_near_equilibrium(last):
+        if self.stepper.keeps_mesh(state):
             return space.forest
         demand = self.demand(last.discretization, last.m, state)
         estimate = self.adapter.judge(space, last.m, last.squares, demand)

@@ -8,6 +8,7 @@ import numpy as np
 
 from llgpipe.adaptivity.adapter import LEAST_TURN, Adapter, slight_gradient
 from llgpipe.adaptivity.discretization import Discretization, Discretize
+from llgpipe.adaptivity.drift import harmless_gradient
 from llgpipe.adaptivity.importance import Demand, strictness_of_motion
 from llgpipe.adaptivity.lattice import is_at_lattice, lattice_warning
 from llgpipe.adaptivity.phase import tightening
@@ -17,6 +18,13 @@ from llgpipe.mesh.forest import Forest
 from llgpipe.motion.state import MotionState
 from llgpipe.motion.stepper import Stepper
 from llgpipe.stepping.control import Step
+
+BEFORE_A_RUN = 1 / 3
+"""The share of its error that a run may make if another follows, whose motion may be weaker.
+
+A pulse of any length leaves a ringing of |sin(ωt/2)| times its own swing, and in four cases of five
+that is above this share.
+"""
 
 
 @dataclass(frozen=True)
@@ -34,6 +42,8 @@ class Loop:
     warn: Callable[[str], None]
     begins_from_formulas: bool = False
     """Any other state is at home on its mesh, and would ring on a finer one."""
+    later_motion: float = 0
+    """The time for which further runs follow."""
 
     def advance(self, last: Solution, number: int, state: MotionState) -> Solution:
         """The solution after the step of this `number`."""
@@ -72,7 +82,7 @@ class Loop:
             discretization.at_lattice,
             strictness=strictness_of_motion(discretization.space),
             motion=0 if self.probe else state.present_gradient_scale / max(state.periods, 1),
-            drift=self._drift(state) if self.begins_from_formulas else math.inf,
+            harmless_gradient=self._harmless_gradient(discretization, state),
             amplitude=min(amplitude, 1),
             energy=tightening(frequency, self.stepper.duration, model.least_damping),
             probe=self.probe and replace(self.probe, share=share),
@@ -80,12 +90,13 @@ class Loop:
             layer=model.wall_width if model.equation.has_dmi else math.inf,
         )
 
-    def _drift(self, state: MotionState) -> float:
-        """`Demand.drift`. A motion that has died counts as one that takes the whole stage."""
-        if not state.speed:
-            return state.gradient_scale
-        slowing = max(state.excursion / (state.speed * self.stepper.duration), 1)
-        return min(state.present_gradient_scale * slowing, state.gradient_scale)
+    def _harmless_gradient(self, discretization: Discretization, state: MotionState) -> float:
+        if not self.begins_from_formulas:
+            return math.inf
+        swing = state.expected_range * (BEFORE_A_RUN if self.later_motion else 1)
+        duration = self.stepper.duration + self.later_motion
+        diffusivity = discretization.field.model.diffusivity
+        return harmless_gradient(discretization.space, diffusivity, duration, swing)
 
     def is_time_to_coarsen(self, number: int) -> bool:
         every = self.adapter.settings.coarsen_every

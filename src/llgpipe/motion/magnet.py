@@ -11,11 +11,13 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from llgpipe.adaptivity.discretization import Discretization
-from llgpipe.adaptivity.phase import NEAR_EQUILIBRIUM, damped_radians
+from llgpipe.adaptivity.drift import AT_HOME
+from llgpipe.adaptivity.phase import damped_radians
 from llgpipe.adaptivity.probe import Probe
 from llgpipe.adaptivity.solution import Solution
 from llgpipe.linalg.truncated import largest
 from llgpipe.motion.checked import CheckedStepper
+from llgpipe.motion.means import see_range
 from llgpipe.motion.ripples import inertia, spectra_of
 from llgpipe.motion.scales import see_displacement, see_speed
 from llgpipe.motion.state import LEAST_MOTION, MotionState
@@ -56,6 +58,7 @@ class MagnetStepper(CheckedStepper):
     follows_relaxation: bool = False
     """The torque that it has left makes the state ring, and no step needs to follow that."""
     sampling_interval: float | None = None
+    follows_stage: bool = False
 
     def choose(self, last: Solution, state: MotionState) -> Step:
         state.steps_to_spectrum -= 1
@@ -113,8 +116,8 @@ class MagnetStepper(CheckedStepper):
             duration=self.duration,
         )
 
-    def is_near_equilibrium(self, last: Solution) -> bool:
-        return self.follows_relaxation and largest(last.m - last.origin) < NEAR_EQUILIBRIUM
+    def keeps_mesh(self, state: MotionState) -> bool:
+        return self.follows_stage and state.largest_turn < AT_HOME
 
     def accept(
         self, last: Solution, step: Step, past: Past, squares: Array, state: MotionState
@@ -125,6 +128,8 @@ class MagnetStepper(CheckedStepper):
         speed = gauge.derivative(past, 0) / discretization.unit_norm
         damping = discretization.field.model.least_damping
         see_speed(state, speed, step.tau, past.t, self.duration, damping)
+        see_range(state, discretization.space, last.m, solution.m, step, self.duration)
+        state.largest_turn = max(state.largest_turn, largest(solution.m - solution.origin))
         # What a singular point radiates depends on the lattice, so no mesh needs to follow it.
         if not state.met_lattice:
             v = gauge.velocities(past)[-1]

@@ -8,6 +8,7 @@ import numpy as np
 from llgpipe.adaptivity.discretization import Discretization
 from llgpipe.adaptivity.phase import damped_radians
 from llgpipe.adaptivity.probe import Probe
+from llgpipe.motion.means import foresee_range
 from llgpipe.motion.state import LEAST_MOTION, MotionState
 
 Array = np.ndarray
@@ -31,12 +32,13 @@ def see_speed(
 
 
 def foresee_motion(
-    discretization: Discretization, m: Array, times: Sequence[float], probe: Probe | None,
-    state: MotionState,
+    discretization: Discretization, m: Array, times: Sequence[float], duration: float,
+    probe: Probe | None, state: MotionState,
 ) -> None:  # fmt: skip
     """Take the scales of a stage from the torque on its first state, at these times."""
     for t in times:
         v = discretization.scheme.solve(t, m, 0, m, None)[:3]
+        foresee_range(state, discretization.space, v, duration)
         see_displacement(discretization, discretization.response.smoothed(v), probe, state)
 
 

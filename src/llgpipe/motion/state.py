@@ -1,5 +1,6 @@
 """What the steps of a stage remember beside their past states. A checkpoint keeps it."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 LEAST_MOTION = 1e-3
@@ -46,6 +47,15 @@ class MotionState:
     """The speed when that was taken."""
     steps_to_spectrum: int = 0
     """After how many more steps it is taken again."""
+    largest_turn: float = 0
+    """That of m at any point, since the stage began."""
+    lowest_means: Sequence[float] = ()
+    """Those of the components of m in this stage."""
+    highest_means: Sequence[float] = ()
+    integral_of_range: float = 0
+    """That over time of the range of ⟨m⟩, which is the largest difference between those two."""
+    expected_range: float = 0
+    """What that range will be by the end of the stage."""
     met_lattice: bool = False
     """Whether m has turned within a lattice length in this stage."""
 
@@ -62,6 +72,8 @@ class MotionState:
         self.periods = self.mean_displacement = self.present_gradient_scale = 0
         self.displacement_at_probe, self.met_lattice = 0, False
         self.safe_step = self.steps_to_spectrum = 0
+        self.lowest_means = self.highest_means = ()
+        self.largest_turn = self.integral_of_range = self.expected_range = 0
 
     @property
     def time_error_share(self) -> float:

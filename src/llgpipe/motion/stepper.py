@@ -71,8 +71,8 @@ class Stepper:
         """The solution after the step. `last` is that before it, on the same mesh."""
         return Solution(last.discretization, past, last.origin, step.order, squares)
 
-    def is_near_equilibrium(self, last: Solution) -> bool:
-        """Whether m is still close to a state that was relaxed on its mesh."""
+    def keeps_mesh(self, state: MotionState) -> bool:
+        """Whether m is still at home on the mesh that an earlier stage has made for it."""
         return False
 
     def field_time(self, start: float, t: float) -> float:

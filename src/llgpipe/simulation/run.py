@@ -174,7 +174,7 @@ class Simulation:
             return Solution(discretization, past, m, 0, squares)
         if stage.model.equation.is_si:
             times = [stage.stepper.field_time(t, t) for t in stage.sample_times]
-            foresee_motion(discretization, m, times, stage.probe, self._motion)
+            foresee_motion(discretization, m, times, stage.duration, stage.probe, self._motion)
         return Solution(discretization, stage.stepper.begin(discretization, m), m, 0, squares)
 
     def _advance(self, memory: Memory) -> State | None:

@@ -9,6 +9,7 @@ import numpy as np
 from llgpipe.adaptivity.adapter import Adapter
 from llgpipe.adaptivity.discretization import Discretization
 from llgpipe.adaptivity.features import witnesses_in
+from llgpipe.adaptivity.phase import motion_after
 from llgpipe.adaptivity.probe import Probe, ProbeAtRest
 from llgpipe.barrier.stage import BarrierSearch
 from llgpipe.case.schema import Case, Time
@@ -22,7 +23,7 @@ from llgpipe.findings import Finding
 from llgpipe.formulas.features import Searchable, Witnesses
 from llgpipe.motion.checked import CheckedStepper
 from llgpipe.motion.fresh import FreshLoop
-from llgpipe.motion.loop import Loop
+from llgpipe.motion.loop import BEFORE_A_RUN, Loop
 from llgpipe.motion.magnet import MagnetStepper
 from llgpipe.motion.paper import PaperLoop
 from llgpipe.motion.stepper import Stepper
@@ -39,9 +40,6 @@ _USABLE_DAMPING = 0.7
 # As shares of a stage. They are uneven, so that a periodic drive does not vanish at all of them.
 _SAMPLE_TIMES = np.array([0.17, 0.38, 0.61, 0.93])
 _PULSES = 8
-# A pulse of any length leaves a ringing of |sin(ωt/2)| times its own swing, and in four cases of
-# five that is above this share. It costs the pulse a third more steps.
-_BEFORE_A_RUN = 1 / 3
 
 
 class ActiveStage:
@@ -151,10 +149,9 @@ class ActiveStage:
 
     @property
     def _time(self) -> Time:
-        """A run hands its error on to the next one, whose motion may be much weaker."""
-        time, following = self.case.time, self.case.problem.stages[self.number + 1 :][:1]
-        if time.rtol and time.order == "filtered" and any(stage.run for stage in following):
-            return time.model_copy(update={"rtol": time.rtol * _BEFORE_A_RUN})
+        time = self.case.time
+        if time.rtol and time.order == "filtered" and motion_after(self.case, self.number):
+            return time.model_copy(update={"rtol": time.rtol * BEFORE_A_RUN})
         return time
 
     @functools.cached_property
@@ -179,7 +176,8 @@ class ActiveStage:
         checked = time, controller, self.duration, share, lookahead, self.warn
         if self.model.equation.is_si and time.rtol:
             is_relaxed = self.number > 0 and not self.case.problem.stages[self.number - 1].run
-            return MagnetStepper(*checked, self.probe, is_relaxed, self.case.output.every)
+            every, follows_stage = self.case.output.every, self.number > 0
+            return MagnetStepper(*checked, self.probe, is_relaxed, every, follows_stage)
         return CheckedStepper(*checked)
 
     @functools.cached_property
@@ -202,4 +200,5 @@ class ActiveStage:
             self.start,
             self.warn,
             begins_from_formulas=not (self.number or isinstance(self.case.problem.initial, Stored)),
+            later_motion=motion_after(self.case, self.number),
         )

@@ -134,8 +134,9 @@ def _figures(arrays: Any, case: Case, history: str) -> dict[str, Any]:
         watch, progress = (json.loads(_text(arrays[name])) for name in ("watch", "progress"))
         return figures_of_format_2(watch, progress, history)
     figures = json.loads(_text(arrays["figures"]))
-    if arrays["format_version"] == 3:
-        figures["motion"].pop("peak_speed", None)
+    # Nothing needs these any more.
+    figures["motion"].pop("peak_speed", None)
+    figures["descent"].pop("strictness_for_motion", None)
     return figures
 
 
