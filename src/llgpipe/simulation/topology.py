@@ -51,10 +51,10 @@ def topology(space: Space, m: Array, near: tuple[float, float] | None = None) ->
             centre[axis] = np.angle(mean) / wave_number
         else:
             centre[axis] = in_layers(weights * x)[is_core] @ shares
-    if periodicity and near is None:
-        centre = periodicity.wrapped(centre)
-    elif periodicity:
+    if periodicity and near is not None:
         centre = near + periodicity.shortest(centre - near)
+    elif periodicity:
+        centre = periodicity.wrapped(centre)
     columns["skyrmion_x"], columns["skyrmion_y"] = centre.tolist()
     return columns
 
