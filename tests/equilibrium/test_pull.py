@@ -69,6 +69,6 @@ def test_noise_in_the_hessian_does_not_keep_its_lowest_eigenvalue_from_being_fou
     def noisy(u):
         return values * u * (1 + 1e-4 * random.normal(size=u.shape)) + 1e-5 * np.roll(u, 1)
 
-    pair = lowest_eigenpair(noisy, lambda u: u, lambda u: u, np.ones((3, 10)), lambda value: 1e-6)
+    pair = lowest_eigenpair(noisy, lambda u: u, lambda u: u, np.ones((3, 10)), lambda *_: 1e-6)
     assert pair.value == pytest.approx(1e-5, abs=1e-6)
     assert pair.iterations < 100

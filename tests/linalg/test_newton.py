@@ -1,11 +1,14 @@
 """Truncated conjugate gradients and LOBPCG against dense algebra."""
 
+import functools
+
 import numpy as np
 import pytest
 import scipy.linalg
 from hypothesis import given
 from hypothesis import strategies as st
 
+from llgpipe.equilibrium.stability import allowed_residual
 from llgpipe.linalg.lowest import lowest_eigenpair
 from llgpipe.linalg.truncated import largest, truncated_cg
 
@@ -40,8 +43,18 @@ def test_a_step_solves_the_system_or_ends_on_the_bound(seed, lowest, radius):
 def test_the_lowest_eigenpair(seed, lowest):
     hessian, metric, start = matrices(seed, lowest)
     pair = lowest_eigenpair(
-        times(hessian), lambda u: metric * u, lambda r: r / metric, start, lambda value: 1e-7
+        times(hessian), lambda u: metric * u, lambda r: r / metric, start, lambda *_: 1e-7
     )
     values, vectors = scipy.linalg.eigh(hessian, np.diag(metric.ravel()))
     assert pair.value == pytest.approx(values[0], abs=1e-10)
     assert abs(vectors[:, 0] @ (metric * pair.vector).ravel()) == pytest.approx(1)
+
+
+@given(st.integers(0, 1000), st.floats(0.01, 0.3), st.floats(-0.01, 0))
+def test_a_soft_mode_that_fills_the_start_does_not_hide_a_lower_one(seed, soft, lowest):
+    values = np.r_[lowest, soft, np.linspace(0.4, 1, 298)].reshape(3, 100)
+    start = 0.01 * np.random.default_rng(seed).normal(size=values.shape)
+    start[0, :2] = 1e-3, 1
+    tolerance = functools.partial(allowed_residual, values.size, 1e-7)
+    pair = lowest_eigenpair(lambda u: values * u, lambda u: u, lambda u: u, start, tolerance)
+    assert pair.value == pytest.approx(lowest, abs=1e-3)

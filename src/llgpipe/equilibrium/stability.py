@@ -17,10 +17,13 @@ from llgpipe.mesh.marking import mark_for_refinement
 from llgpipe.physics.coefficients import cell_means, node_means
 
 Array = np.ndarray
-# A residual of this share of the eigenvalue settles its sign.
+# A residual of this share of the eigenvalue settles its size.
 _RESIDUAL = 0.1
 # The mode of the last test may be at right angles to a new one, so this much noise joins it.
 _NOISE = 0.2
+# Noise in n unknowns holds about 1/√n of any mode, and less than this part of that in one case of
+# a hundred. The search goes on until it would have found an unstable mode with so small a share.
+_LEAST_SHARE = 0.01
 # The mesh may raise the eigenvalue by this share of itself without hiding an instability.
 _MESH_SHARE = 0.25
 # A mode below this is a symmetry of the state, and is resolved as well as the state is. Any other
@@ -76,13 +79,20 @@ def mode_from(
         lambda u: point.across(metric.apply(u)),
         precondition or functools.partial(newton.precondition, point),
         start,
-        lambda value: max(_RESIDUAL * abs(value), precision),
+        functools.partial(allowed_residual, 2 * space.size, precision),
     )
     newton.state.solves += 1
     newton.state.iterations += pair.iterations
     length = largest(pair.vector)
     turn, moment = pair.vector / length, node_means(space, point.discretization.field.moment)
     return Mode(pair.value, turn, 1 / length**2, float(np.vdot(moment * turn, space.mass(turn))))
+
+
+def allowed_residual(unknowns: int, precision: float, value: float, growth: float) -> float:
+    """Of an eigenpair that is the lowest, once a neutral mode would have had this `growth`."""
+    share = _LEAST_SHARE * _NOISE / math.sqrt(unknowns)
+    relative = min(_RESIDUAL, share * growth) if value > 0 else _RESIDUAL
+    return max(relative * abs(value), precision)
 
 
 def cost_of_errors(discretization: Discretization) -> Array:

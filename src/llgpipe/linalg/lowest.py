@@ -1,7 +1,12 @@
 """The lowest eigenpair of H u = μ P u, by LOBPCG with one vector.
 
 SciPy's stops by the Euclidean norm of the residual, which says nothing of μ on a graded mesh, and
-at a tolerance that cannot follow μ. The sign of μ is mostly known after a few iterations.
+at a tolerance that cannot follow μ.
+
+A small residual shows that μ is an eigenvalue, but not that it is the lowest. Each iterate is a
+polynomial in P⁻¹H times the start, and the value of that polynomial at 0 is the factor by which a
+neutral mode has grown. An unstable one has grown more. So if such a mode had the share s in the
+start, the residual would be at least s × growth × μ.
 """
 
 from collections.abc import Callable
@@ -32,35 +37,50 @@ class Eigenpair(NamedTuple):
     iterations: int
 
 
+class _Iterate(NamedTuple):
+    images: Array
+    """u, H u and P u."""
+    growth: float
+    """The multiple of the start's neutral part that u holds."""
+
+
 def lowest_eigenpair(
     apply: Operator, metric: Operator, precondition: Operator, start: Array,
-    tolerance: Callable[[float], float],
+    tolerance: Callable[[float, float], float],
 ) -> Eigenpair:  # fmt: skip
-    """`precondition` is about P⁻¹. The residual in its norm ends below tolerance(μ)."""
+    """`precondition` is about P⁻¹. The residual in its norm ends below tolerance(μ, growth)."""
 
     def with_images(u: Array) -> Array:
-        triple = np.array([u, apply(u), metric(u)])
-        return triple / np.sqrt(np.vdot(u, triple[2]))
+        return np.array([u, apply(u), metric(u)])
 
-    best, count = with_images(start), 0
-    earlier: list[Array] = []
+    best = _normalized(_Iterate(with_images(start), 1))._replace(growth=1)
+    count = 0
+    earlier: list[_Iterate] = []
     values: list[float] = []
     while (count := count + 1) < _MAX_ITERATIONS:
-        value = float(np.vdot(best[0], best[1]))
-        residual = best[1] - value * best[2]
+        u, hessian_u, metric_u = best.images
+        value = float(np.vdot(u, hessian_u))
+        residual = hessian_u - value * metric_u
         update = precondition(residual)
-        allowed = tolerance(value) if count > _FEWEST_ITERATIONS else _ROUNDING
+        allowed = tolerance(value, abs(best.growth)) if count > _FEWEST_ITERATIONS else _ROUNDING
         if not np.vdot(residual, update) > allowed**2:
             break
         values.append(value)
         if count > _PATIENCE and values[-1 - _PATIENCE] - value < _SETTLED * allowed:
             break
-        basis = np.array([best, with_images(update), *earlier])
-        weights = _lowest_combination(basis.reshape(len(basis), 3, -1))
-        change = np.tensordot(weights[1:], basis[1:], 1)
-        best = weights[0] * best + change
-        earlier = [change / np.sqrt(np.vdot(change[0], change[2]))]
-    return Eigenpair(value, best[0], count)
+        basis = [best, _normalized(_Iterate(with_images(update), -value * best.growth)), *earlier]
+        images = np.array([iterate.images for iterate in basis])
+        growths = np.array([iterate.growth for iterate in basis])
+        weights = _lowest_combination(images.reshape(len(basis), 3, -1))
+        change = _Iterate(np.tensordot(weights[1:], images[1:], 1), weights[1:] @ growths[1:])
+        best = _Iterate(weights[0] * best.images + change.images, weights @ growths)
+        earlier = [_normalized(change)]
+    return Eigenpair(value, best.images[0], count)
+
+
+def _normalized(iterate: _Iterate) -> _Iterate:
+    norm = np.sqrt(np.vdot(iterate.images[0], iterate.images[2]))
+    return _Iterate(iterate.images / norm, iterate.growth / norm)
 
 
 def _lowest_combination(basis: Array) -> Array:
