@@ -44,6 +44,16 @@ def test_a_wall_that_only_the_stray_field_holds_stays_in_the_middle():
     assert abs(last_state(problem, accuracy=0.03).record.mz) < 0.003
 
 
+def test_coarser_grids_do_not_stop_a_wall_on_its_way_to_the_middle():
+    material = {"Ms": 5.8e5, "A": 1.5e-11, "alpha": 0.3, "Ku": 8e5}
+    wall = {"wall": {"axis": "x", "position": 12e-9}}
+    stages = "relax", {"run": {"duration": "10 ps"}}
+    problem = magnet((132, 24), material, wall, *stages, thickness=0.46, stray_field=True)
+    _, relaxed = itertools.islice(llgpipe.simulate({"problem": problem}), 2)
+    # That is 1% of its way.
+    assert abs(relaxed.record.mz) < 0.0018
+
+
 def test_a_wall_that_leaves_a_saddle_goes_on_with_the_usual_mesh():
     wall = [0, "sech(x/(1.2 nm))", "-tanh(x/(1.2 nm))"]
     stage = {"relax": {"B": [0, 0, "0.004*(x + 0.1 nm)/nm"]}}

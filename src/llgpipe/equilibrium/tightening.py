@@ -9,7 +9,7 @@ from llgpipe.adaptivity.phase import STRAY_STEP
 from llgpipe.equilibrium.hessian import Expansion
 from llgpipe.equilibrium.meshing import Meshing
 from llgpipe.equilibrium.stability import Mode
-from llgpipe.equilibrium.state import SMALL_TURN
+from llgpipe.equilibrium.state import LARGEST_TURN, SMALL_TURN
 from llgpipe.formulas.units import MU0
 from llgpipe.linalg.truncated import largest
 from llgpipe.stray.field import FINEST_ACCURACY
@@ -90,9 +90,18 @@ class Tightening(Meshing):
         shift = _SHARE * self.adapter.accuracy * np.clip(way, _LEAST_WAY, 1)
         allowed = max(stiffness / max(1 / SMALL_TURN, mean / shift), self._harmless_force(mode))
 
+        # The pull of a grid varies from place to place, and may vanish here by chance.
+        places = point, self._end_of_descent(mode, stiffness)
+
         def differs(other: Discretization) -> bool:
-            difference = other.field.stray_load(point.m) - present.field.stray_load(point.m)
-            return bool(abs(np.vdot(difference, mode.turn)) > allowed * mode.force_per_tesla)
+            pulls = (
+                np.vdot(
+                    other.field.stray_load(place.m) - present.field.stray_load(place.m),
+                    place.across(mode.turn),
+                )
+                for place in places
+            )
+            return any(abs(pull) > allowed * mode.force_per_tesla for pull in pulls)
 
         def take(other: Discretization) -> bool:
             state.stray_strictness = other.stray_strictness
@@ -108,3 +117,9 @@ class Tightening(Meshing):
             usual = present.with_stray_strictness(present.stray_strictness_of_motion)
             return usual is not present and not differs(usual) and take(usual)
         return False
+
+    def _end_of_descent(self, mode: Mode, stiffness: float) -> Expansion:
+        """Where the force that is left along the mode leads, as far as one step can tell."""
+        force = float(np.vdot(self.point.force, mode.turn)) / mode.force_per_tesla
+        angle = force / max(stiffness, self.limit, abs(force) / LARGEST_TURN)
+        return self.newton.turned(self.point, angle * mode.turn)
