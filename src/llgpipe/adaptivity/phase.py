@@ -70,8 +70,8 @@ def _may_have_notches(case: Case) -> bool:
 
 def motion_from_rest(case: Case) -> float:
     """The longest time for which runs follow a relaxation; 0 if none do."""
-    stages, durations = case.problem.stages, _durations_of_motion(case)
-    return max((durations[i] for i in range(1, len(stages)) if not stages[i - 1].run), default=0)
+    at_rest = (number for number, stage in enumerate(case.problem.stages) if not stage.run)
+    return max((motion_after(case, number) for number in at_rest), default=0)
 
 
 def motion_after(case: Case, number: int) -> float:

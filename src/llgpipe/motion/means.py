@@ -25,9 +25,10 @@ def see_range(
     The range goes on like the power of t that it has followed so far: 1 in a drift, and 0 in an
     oscillation. With the power p, it is p + 1 times its own average over time.
     """
-    lowest = highest = _means(space, before)
     if state.lowest_means:
         lowest, highest = np.array(state.lowest_means), np.array(state.highest_means)
+    else:
+        lowest = highest = _means(space, before)
     earlier, means = (highest - lowest).max(), _means(space, m)
     lowest, highest = np.minimum(lowest, means), np.maximum(highest, means)
     present = (highest - lowest).max()
