@@ -99,8 +99,7 @@ class Expansion:
     @functools.cached_property
     def directions(self) -> Array:
         """Those of m at the quadrature points."""
-        m = quadrature.values(self.space, self.m, slice(None))
-        return m / np.linalg.norm(m, axis=0)
+        return quadrature.values(self.space, self.m, normalize=True)
 
     @functools.cached_property
     def _balance(self) -> tuple[Array, Array]:
@@ -125,5 +124,5 @@ class Expansion:
         """The part without derivatives, as `quadrature.multiply` takes it."""
         if self.discretization.at_lattice:
             return self._linearization.local_hessian(0.0)
-        multiplier = quadrature.values(self.space, self.multiplier, slice(None))
+        multiplier = quadrature.values(self.space, self.multiplier)
         return self._linearization.local_hessian(multiplier[0])

@@ -1,93 +1,29 @@
-"""Integrals over a range of cells, without assembling a matrix.
+"""The operators of a space on a range of cells, without assembling a matrix.
 
-All cells share one reference basis. So a batch of cells is gathered into a matrix with a row per
-shape function and a column per (component, cell), and one BLAS call applies a reference table.
 Nodal vectors have shape (components, nodes). `nodes` says where to read and `targets` where to add.
+batches.py has the layout of the local arrays.
 """
 
 import numpy as np
 
 from llgpipe.fem import triangles
+from llgpipe.fem.batches import (
+    CELLS,
+    accumulate,
+    empty,
+    gather,
+    get,
+    multiply,
+    put,
+    read,
+    scatter,
+    vector,
+    write,
+)
+from llgpipe.jit.lanes import filled, root
 from llgpipe.jit.workers import kernel
 
 Array = np.ndarray
-
-
-@kernel
-def _batch(nodes: Array) -> int:
-    """Cells at a time: enough to hide the cost of a call, few enough to stay in the cache."""
-    return 40 + 16 * (150 // len(nodes))
-
-
-@kernel
-def _gather(u: Array, nodes: Array, start: int, n: int) -> Array:
-    local = np.empty((len(nodes), len(u) * n))
-    for i in range(len(nodes)):
-        index = nodes[i, start : start + n]
-        for c in range(len(u)):
-            source, row = u[c], local[i, c * n : (c + 1) * n]
-            for e in range(n):
-                row[e] = source[index[e]]
-    return local
-
-
-@kernel
-def _scatter(local: Array, targets: Array, start: int, n: int, out: Array) -> None:
-    for i in range(len(targets)):
-        index = targets[i, start : start + n]
-        for c in range(local.shape[1] // n):
-            sums, row = out[c], local[i, c * n : (c + 1) * n]
-            for e in range(n):
-                sums[index[e]] += row[e]
-
-
-@kernel
-def _combine(matrices: Array, factors: Array, local: Array, start: int, n: int) -> Array:
-    """Σₜ factors[t, cell] · matrices[t] · local."""
-    terms, size = matrices.shape[:2]
-    columns = local.shape[1] // n
-    products = np.dot(matrices.reshape(terms * size, size), local).reshape(terms, size * columns, n)
-    result, factor = products[0], factors[0, start : start + n]
-    for row in range(size * columns):
-        for e in range(n):
-            result[row, e] *= factor[e]
-    for t in range(1, terms):
-        factor = factors[t, start : start + n]
-        for row in range(size * columns):
-            for e in range(n):
-                result[row, e] += factor[e] * products[t, row, e]
-    return result.reshape(size, columns * n)
-
-
-@kernel
-def _gradients(tables: Array, inverse: Array, local: Array, start: int, n: int) -> Array:
-    """∂ⱼuᵢ at the points of `tables`, indexed by (point, i·d + j, cell)."""
-    d, points, size = tables.shape
-    reference = np.dot(tables.reshape(d * points, size), local).reshape(d, points, 3, n)
-    result = np.zeros((points, 3 * d, n))
-    for a in range(d):
-        for j in range(d):
-            factor = inverse[a, j, start : start + n]
-            for q in range(points):
-                for i in range(3):
-                    for e in range(n):
-                        result[q, i * d + j, e] += factor[e] * reference[a, q, i, e]
-    return result
-
-
-@kernel
-def _add_products(
-    matrices: Array, u: Array, volumes: Array, start: int, rows: int, f: Array
-) -> None:
-    """f += volume · A u at the quadrature points, in the first rows of f. See apply_pointwise."""
-    is_scalar, n = matrices.shape[:2] == (1, 1), f.shape[2]
-    for i in range(rows):
-        for j in range(matrices.shape[1]):
-            row, source = (0, i) if is_scalar else (i, j)
-            for q in range(len(f)):
-                for e in range(n):
-                    cell = np.uint64(start + e)
-                    f[q, i, e] += volumes[cell] * matrices[row, j, q, cell] * u[q, source, e]
 
 
 @kernel
@@ -126,59 +62,67 @@ def apply_matrices(
     if len(nodes) == 3:
         triangles.apply_matrices(low, high, targets, out, nodes, matrices, factors, u)
         return
-    for start in range(low, high, _batch(nodes)):
-        n = min(_batch(nodes), high - start)
-        local = _gather(u, nodes, start, n)
-        _scatter(_combine(matrices, factors, local, start, n), targets, start, n, out)
+    local, result = empty(len(nodes), len(u)), empty(len(nodes), len(u))
+    for start in range(low, high, CELLS):
+        gather(u, nodes, start, high, local)
+        for t in range(len(matrices)):
+            accumulate(matrices[t], local, len(u), read(factors, t, start, high), result, t > 0)
+        scatter(result, targets, start, high, out)
+
+
+@kernel
+def at_points(
+    low: int, high: int,
+    nodes: Array, values: Array, u: Array, normalize: bool, first: int, out: Array,
+) -> None:  # fmt: skip
+    """Store u at the points of `values`, or its direction, by (component, point, cell − first)."""
+    local, found = empty(len(nodes), len(u)), empty(len(values), len(u))
+    for start in range(low, high, CELLS):
+        gather(u, nodes, start, high, local)
+        multiply(values, local, found)
+        for q in range(len(values)):
+            scale = filled(1.0, CELLS)
+            if normalize:
+                x, y, z = vector(found, q)
+                scale = 1 / root(x * x + y * y + z * z)
+            for c in range(len(u)):
+                row = c * len(values) + q
+                write(out, row, start - first, high - first, scale * get(found, q, c))
 
 
 @kernel
 def apply_saddle(
     low: int, high: int, targets: Array, out: Array,
     nodes: Array, matrices: Array, factors: Array, values: Array, tests: Array, volumes: Array,
-    predictor: Array, normalize: bool, x: Array, precession: Array, local_matrices: Array,
+    x: Array, precession: Array, predictor: Array, local_matrices: Array,
 ) -> None:  # fmt: skip
     """For x = (v, λ): A₀v + (β m̂ × v + λ m̂ + A v, φ) and (m̂ · v, ψ).
 
-    A₀ is as in apply_matrices, and β is `precession`, for each cell. A is `local_matrices`, as in
-    apply_pointwise, or empty.
+    A₀ is as in apply_matrices, and β is `precession`, for each cell. m̂ is `predictor`, indexed by
+    (component, quadrature point, cell). A is `local_matrices`, as in apply_pointwise, or empty.
     """
-    if len(nodes) == 3 and not len(local_matrices):
-        triangles.apply_matrices(low, high, targets, out, nodes, matrices, factors, x[:3])
-        triangles.apply_coupling(
-            low, high, targets, out,
-            nodes, values, tests, volumes, predictor, normalize, x, precession,
-        )  # fmt: skip
-        return
-    points = len(values)
-    for start in range(low, high, _batch(nodes)):
-        n = min(_batch(nodes), high - start)
-        local = _gather(x, nodes, start, n)
-        m = np.dot(values, _gather(predictor, nodes, start, n)).reshape(points, 3, n)
-        u = np.dot(values, local).reshape(points, 4, n)
-        f = np.empty((points, 4, n))
-        scale = np.empty(n)
-        beta = precession[start : start + n]
-        volume = volumes[start : start + n]
+    points, is_scalar = len(values), local_matrices.shape[:2] == (1, 1)
+    local, result = empty(len(nodes), 4), empty(len(nodes), 4)
+    u, f = empty(points, 4), empty(points, 4)
+    for start in range(low, high, CELLS):
+        gather(x, nodes, start, high, local)
+        multiply(values, local, u)
+        beta = read(precession, 0, start, high)
         for q in range(points):
-            for e in range(n):
-                square = m[q, 0, e] ** 2 + m[q, 1, e] ** 2 + m[q, 2, e] ** 2
-                scale[e] = volume[e] / np.sqrt(square) if normalize else volume[e]
-            for c in range(3):
-                a, b = (c + 1) % 3, (c + 2) % 3
-                for e in range(n):
-                    cross = m[q, a, e] * u[q, b, e] - m[q, b, e] * u[q, a, e]
-                    f[q, c, e] = scale[e] * (beta[e] * cross + m[q, c, e] * u[q, 3, e])
-            for e in range(n):
-                dot = m[q, 0, e] * u[q, 0, e] + m[q, 1, e] * u[q, 1, e] + m[q, 2, e] * u[q, 2, e]
-                f[q, 3, e] = scale[e] * dot
-        _add_products(local_matrices, u, volumes, start, 3, f)
-        result = np.dot(tests, f.reshape(points, 4 * n))
-        elliptic = _combine(matrices, factors, local, start, n)
-        for i in range(len(nodes)):
-            for column in range(3 * n):
-                result[i, column] += elliptic[i, column]
-        _scatter(result, targets, start, n, out)
+            mx, my = read(predictor, q, start, high), read(predictor, points + q, start, high)
+            mz, (vx, vy, vz) = read(predictor, 2 * points + q, start, high), vector(u, q)
+            multiplier = get(u, q, 3)
+            diagonal = read(local_matrices, q, start, high) if is_scalar else filled(0.0, CELLS)
+            put(f, q, 0, beta * (my * vz - mz * vy) + multiplier * mx + diagonal * vx)
+            put(f, q, 1, beta * (mz * vx - mx * vz) + multiplier * my + diagonal * vy)
+            put(f, q, 2, beta * (mx * vy - my * vx) + multiplier * mz + diagonal * vz)
+            put(f, q, 3, mx * vx + my * vy + mz * vz)
+        if len(local_matrices) > 1:
+            _times_matrices(local_matrices, u, start, high, f, True)
+        accumulate(tests, f, 4, read(volumes, 0, start, high), result, False)
+        for t in range(len(matrices)):
+            accumulate(matrices[t], local, 3, read(factors, t, start, high), result, True)
+        scatter(result, targets, start, high, out)
 
 
 @kernel
@@ -188,12 +132,32 @@ def apply_pointwise(
 ) -> None:  # fmt: skip
     """(A u, φ), where `matrices` is indexed by (row, column, quadrature point, cell)."""
     rows, points = len(out), len(values)
-    for start in range(low, high, _batch(nodes)):
-        n = min(_batch(nodes), high - start)
-        at_points = np.dot(values, _gather(u, nodes, start, n)).reshape(points, len(u), n)
-        f = np.zeros((points, rows, n))
-        _add_products(matrices, at_points, volumes, start, min(rows, 3), f)
-        _scatter(np.dot(tests, f.reshape(points, rows * n)), targets, start, n, out)
+    local, result = empty(len(nodes), len(u)), empty(len(nodes), rows)
+    found, f = empty(points, len(u)), empty(points, rows)
+    for start in range(low, high, CELLS):
+        gather(u, nodes, start, high, local)
+        multiply(values, local, found)
+        if matrices.shape[:2] == (1, 1):
+            for q in range(points):
+                factor = read(matrices, q, start, high)
+                for c in range(rows):
+                    put(f, q, c, factor * get(found, q, c))
+        else:
+            _times_matrices(matrices, found, start, high, f, False)
+        accumulate(tests, f, rows, read(volumes, 0, start, high), result, False)
+        scatter(result, targets, start, high, out)
+
+
+@kernel
+def _times_matrices(matrices: Array, u: Array, start: int, stop: int, f: Array, adds: bool) -> None:
+    """Add A u to f at the quadrature points, or else set f to it."""
+    rows, columns, points, _ = matrices.shape
+    for i in range(rows):
+        for q in range(points):
+            sums = get(f, q, i) if adds else filled(0.0, CELLS)
+            for j in range(columns):
+                sums += read(matrices, (i * columns + j) * points + q, start, stop) * get(u, q, j)
+            put(f, q, i, sums)
 
 
 @kernel
@@ -203,132 +167,47 @@ def apply_couplings(
 ) -> None:  # fmt: skip
     """Apply the symmetric form Σ factors[i, j, a, cell] (φᵢ ∂ₐuⱼ + uᵢ ∂ₐφⱼ)."""
     d, size = factors.shape[2], len(nodes)
-    for start in range(low, high, _batch(nodes)):
-        n = min(_batch(nodes), high - start)
-        local = _gather(u, nodes, start, n)
-        products = np.dot(couplings.reshape(2 * d * size, size), local).reshape(2 * d, size, 3, n)
-        result = np.zeros((size, 3, n))
-        for i in range(3):
-            for j in range(3):
-                for a in range(d):
-                    factor = factors[i, j, a, start : start + n]
-                    for row in range(size if factor.any() else 0):
-                        for e in range(n):
-                            result[row, i, e] += factor[e] * products[a, row, j, e]
-                        for e in range(n):
-                            result[row, j, e] += factor[e] * products[d + a, row, i, e]
-        _scatter(result.reshape(size, 3 * n), targets, start, n, out)
+    local, mixed, result = empty(size, 3), empty(size, 3), empty(size, 3)
+    for start in range(low, high, CELLS):
+        gather(u, nodes, start, high, local)
+        # The second half of the tables are the transposes, and take the transposed factors.
+        for table in range(2 * d):
+            for i in range(3):
+                first, step = (3 * i * d + table, d) if table < d else (i * d + table - d, 3 * d)
+                a, b = read(factors, first, start, high), read(factors, first + step, start, high)
+                c = read(factors, first + 2 * step, start, high)
+                for row in range(size):
+                    x, y, z = vector(local, row)
+                    put(mixed, row, i, a * x + b * y + c * z)
+            accumulate(couplings[table], mixed, 3, filled(1.0, CELLS), result, table > 0)
+        scatter(result, targets, start, high, out)
 
 
 @kernel
 def length_defect(
     low: int, high: int, targets: Array, out: Array,
-    nodes: Array, values: Array, tests: Array, volumes: Array,
-    m: Array, around: Array, normalize: bool,
+    nodes: Array, values: Array, tests: Array, volumes: Array, m: Array, around: Array,
 ) -> None:  # fmt: skip
-    """(½ (1 + |m̂|²) − m̂ · m, ψ), where m̂ is `around`, or its direction if `normalize`."""
+    """(½ (1 + |m̂|²) − m̂ · m, ψ) for m̂ = `around`, indexed by (component, quadrature point, cell).
+
+    If that is empty, m̂ is the direction of m.
+    """
     points = len(values)
-    for start in range(low, high, _batch(nodes)):
-        n = min(_batch(nodes), high - start)
-        u = np.dot(values, _gather(m, nodes, start, n)).reshape(points, 3, n)
-        w = np.dot(values, _gather(around, nodes, start, n)).reshape(points, 3, n)
-        f, volume = np.empty((points, n)), volumes[start : start + n]
+    local, result = empty(len(nodes), 3), empty(len(nodes), 1)
+    found, f = empty(points, 3), empty(points, 1)
+    for start in range(low, high, CELLS):
+        gather(m, nodes, start, high, local)
+        multiply(values, local, found)
         for q in range(points):
-            for e in range(n):
-                square = w[q, 0, e] ** 2 + w[q, 1, e] ** 2 + w[q, 2, e] ** 2
-                dot = w[q, 0, e] * u[q, 0, e] + w[q, 1, e] * u[q, 1, e] + w[q, 2, e] * u[q, 2, e]
-                defect = 1 - dot / np.sqrt(square) if normalize else (1 + square) / 2 - dot
-                f[q, e] = volume[e] * defect
-        _scatter(np.dot(tests, f), targets, start, n, out)
-
-
-@kernel
-def gradient_misfit(
-    low: int, high: int, targets: Array, out: Array,
-    nodes: Array, node_gradients: Array, inverse: Array, volumes: Array, matrix: Array,
-    m: Array, smooth: Array, squares: Array,
-) -> None:  # fmt: skip
-    """With g = ∇m − smooth at the nodes of a cell: add |K| matrix g, and store |K| gᵀ matrix g."""
-    size, columns = len(nodes), len(smooth)
-    if size == 3:
-        triangles.gradient_misfit(
-            low, high, targets, out, nodes, inverse, volumes, matrix, m, smooth, squares
-        )
-        return
-    for start in range(low, high, _batch(nodes)):
-        n = min(_batch(nodes), high - start)
-        g = _gradients(node_gradients, inverse, _gather(m, nodes, start, n), start, n)
-        misfit = g.reshape(size, columns * n) - _gather(smooth, nodes, start, n)
-        weighted = np.dot(matrix, misfit).reshape(size * columns, n)
-        rows, volume = misfit.reshape(size * columns, n), volumes[start : start + n]
-        sums = np.zeros(n)
-        for row in range(size * columns):
-            for e in range(n):
-                weighted[row, e] *= volume[e]
-                sums[e] += weighted[row, e] * rows[row, e]
-        for e in range(n):
-            squares[start + e] = sums[e]
-        _scatter(weighted.reshape(size, columns * n), targets, start, n, out)
-
-
-@kernel
-def split_gradient(
-    low: int, high: int,
-    nodes: Array, tables: Array, highest: int, inverse: Array, volumes: Array, m: Array, out: Array,
-) -> None:  # fmt: skip
-    """Store ‖∇m‖² on each cell, and the part of it from the basis function `highest` on.
-
-    `tables` hold the gradients of the shape functions in an orthonormal basis.
-    """
-    for start in range(low, high, _batch(nodes)):
-        n = min(_batch(nodes), high - start)
-        g = _gradients(tables, inverse, _gather(m, nodes, start, n), start, n)
-        sums = np.zeros((2, n))
-        for mode in range(len(g)):
-            part = sums[1 if mode >= highest else 0]
-            for c in range(g.shape[1]):
-                for e in range(n):
-                    part[e] += g[mode, c, e] ** 2
-        for e in range(n):
-            out[0, start + e] = volumes[start + e] * (sums[0, e] + sums[1, e])
-            out[1, start + e] = volumes[start + e] * sums[1, e]
-
-
-@kernel
-def measure(
-    low: int, high: int,
-    nodes: Array, tables: Array, weights: Array, inverse: Array, volumes: Array,
-    m: Array, exact: Array,
-) -> tuple[float, float, float, float, float]:  # fmt: skip
-    """‖∇m‖², ‖∇m − exact‖², max |∇m|², min |m|² and max |m|².
-
-    `exact` is indexed by (i·d + j, quadrature point, cell − low), or is empty.
-    """
-    points, batch = tables.shape[1], _batch(nodes)
-    energy, error = np.zeros(batch), np.zeros(batch)
-    steepest, shortest, longest = np.zeros(batch), np.full(batch, np.inf), np.zeros(batch)
-    for start in range(low, high, _batch(nodes)):
-        n = min(_batch(nodes), high - start)
-        local = _gather(m, nodes, start, n)
-        u = np.dot(tables[0], local).reshape(points, 3, n)
-        g = _gradients(tables[1:], inverse, local, start, n)
-        volume = volumes[start : start + n]
-        for q in range(points):
-            weight = weights[q] if q < len(weights) else 0.0
-            square = np.zeros(n)
-            for c in range(g.shape[1]):
-                for e in range(n):
-                    square[e] += g[q, c, e] ** 2
-            for e in range(n):
-                length = u[q, 0, e] ** 2 + u[q, 1, e] ** 2 + u[q, 2, e] ** 2
-                shortest[e], longest[e] = min(shortest[e], length), max(longest[e], length)
-                steepest[e] = max(steepest[e], square[e])
-                energy[e] += weight * volume[e] * square[e]
-            for c in range(len(exact) if q < len(weights) else 0):
-                row = exact[c, q, start - low :]
-                for e in range(n):
-                    error[e] += weight * volume[e] * (g[q, c, e] - row[e]) ** 2
-    return energy.sum(), error.sum(), steepest.max(), shortest.min(), longest.max()
+            x, y, z = vector(found, q)
+            if len(around):
+                a, b = read(around, q, start, high), read(around, points + q, start, high)
+                c = read(around, 2 * points + q, start, high)
+                put(f, q, 0, (1 + a * a + b * b + c * c) * 0.5 - (a * x + b * y + c * z))
+            else:
+                put(f, q, 0, 1 - root(x * x + y * y + z * z))
+        accumulate(tests, f, 1, read(volumes, 0, start, high), result, False)
+        scatter(result, targets, start, high, out)
 
 
 @kernel

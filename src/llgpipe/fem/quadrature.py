@@ -14,9 +14,16 @@ Array = np.ndarray
 Integrand = Callable[[slice], tuple[Array | None, Array | None]]
 
 
-def values(space: Space, u: Array, cells: slice) -> Array:
-    """uᵢ, of shape (components, points, cells)."""
-    return space.element.values @ _local(space, u, cells)
+def values(space: Space, u: Array, cells: slice | None = None, normalize: bool = False) -> Array:
+    """uᵢ, or uᵢ/|u| if `normalize`, of shape (components, points, cells). By default on all."""
+    low, high, _ = (cells or slice(None)).indices(space.cell_count)
+    found = np.empty((len(u), len(space.element.weights), high - low))
+    arguments = space.nodes, space.element.values, np.ascontiguousarray(u), normalize, low, found
+    if cells is None:
+        space.over_parts(kernels.at_points, *arguments)
+    else:
+        kernels.at_points(low, high, *arguments)
+    return found
 
 
 def gradients(space: Space, u: Array, cells: slice) -> Array:

@@ -119,6 +119,10 @@ class Space:
         )
         return kernels.fold_spares(out, self._shared)
 
+    def over_parts(self, kernel: Callable[..., None], *arguments: Any) -> None:
+        """Run a kernel that stores values for each cell over all cells."""
+        run_parts(lambda part: kernel(*part, *arguments), self._parts, self.threads)
+
     def over_chunks(self, work: Callable[[slice], Any]) -> list[Any]:
         """The results of `work` on ranges of cells whose quadrature points fit the cache."""
         step = max(1, _CHUNK_POINTS // len(self.element.weights))

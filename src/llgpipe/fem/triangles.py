@@ -1,4 +1,4 @@
-"""The busiest kernels again, for linear triangles, whose matrices are too small for BLAS."""
+"""The busiest kernels again, for linear triangles, whose cells have too little work for a batch."""
 
 import numpy as np
 
@@ -61,12 +61,13 @@ def gradient_misfit(
 
 
 @kernel
-def apply_coupling(
+def apply_saddle(
     low: int, high: int, targets: Array, out: Array,
-    nodes: Array, values: Array, tests: Array, volumes: Array,
-    predictor: Array, normalize: bool, x: Array, beta: Array,
+    nodes: Array, matrices: Array, factors: Array, values: Array, tests: Array, volumes: Array,
+    x: Array, beta: Array, predictor: Array, normalize: bool,
 ) -> None:  # fmt: skip
-    """(β m̂ × v + λ m̂, φ) and (m̂ · v, ψ)."""
+    """Without local matrices. m̂ is the nodal `predictor`, or its direction if `normalize`."""
+    apply_matrices(low, high, targets, out, nodes, matrices, factors, x[:3])
     # One buffer with fixed offsets lets the compiler see that its rows do not overlap.
     w = np.empty(3 * _ROWS * _BATCH)
     for start in range(low, high, _BATCH):

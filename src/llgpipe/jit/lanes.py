@@ -1,141 +1,231 @@
 """Short rows of numbers as one SIMD value, for kernels. Numba does not vectorize such short loops.
 
-A row is a tuple of floats. `values` is a contiguous array of the same precision, and `at` is not
-checked.
+Kernels add, subtract, multiply and divide `Lanes` with each other and with numbers, lane by lane.
+`values` is a contiguous array, and `at` an index into its flattened form, which is not checked.
 """
 
+import operator
+from collections.abc import Callable
 from typing import Any
 
 from llvmlite import ir
-from numba import extending, int64
+from numba import extending, types
 from numba.core import cgutils
 
-# Its stubs count the typing context among the arguments of a call.
+# Numba's stubs count the typing context among the arguments of a call.
 intrinsic: Any = extending.intrinsic
-_CONTRACT = ("contract",)
+Lanes = Any
+"""Such values exist in compiled code alone."""
+_INDEX = ir.IntType(32)
+# A product and a sum may become one instruction.
+_FLAGS = ("contract",)
 
 
-def _pack(builder: Any, numbers: list[Any]) -> Any:
-    vector = ir.Constant(ir.VectorType(numbers[0].type, len(numbers)), ir.Undefined)
-    for lane, number in enumerate(numbers):
-        vector = builder.insert_element(vector, number, ir.IntType(32)(lane))
-    return vector
+class _LanesType(types.Type):
+    def __init__(self, dtype: Any, count: int) -> None:
+        self.dtype, self.count = dtype, count
+        self.suffix = f"v{count}f{dtype.bitwidth}"
+        """In the names of LLVM's functions."""
+        super().__init__(f"Lanes({dtype}, {count})")
 
 
-def _vector(builder: Any, row: Any) -> Any:
-    return _pack(builder, [builder.extract_value(row, lane) for lane in range(row.type.count)])
+@extending.register_model(_LanesType)
+class _LanesModel(extending.models.PrimitiveModel):
+    def __init__(self, manager: Any, kind: _LanesType) -> None:
+        number = manager.lookup(kind.dtype).get_value_type()
+        super().__init__(manager, kind, ir.VectorType(number, kind.count))
 
 
-def _lanes(builder: Any, vector: Any) -> list[Any]:
-    return [builder.extract_element(vector, ir.IntType(32)(i)) for i in range(vector.type.count)]
+def _repeated(builder: Any, number: Any, count: int) -> Any:
+    empty = ir.Constant(ir.VectorType(number.type, count), ir.Undefined)
+    first = builder.insert_element(empty, number, _INDEX(0))
+    return builder.shuffle_vector(first, empty, ir.Constant(ir.VectorType(_INDEX, count), None))
 
 
-def _row(context: Any, builder: Any, kind: Any, vector: Any) -> Any:
-    return context.make_tuple(builder, kind, _lanes(builder, vector))
+def _as_lanes(context: Any, builder: Any, value: Any, kind: Any, wanted: _LanesType) -> Any:
+    if isinstance(kind, _LanesType):
+        return value
+    return _repeated(builder, context.cast(builder, value, kind, wanted.dtype), wanted.count)
 
 
-def _powers_of_two(count: int) -> list[slice]:
-    """Parts of a row. Across the turns of a loop, LLVM keeps only such lengths in registers."""
-    parts, start = [], 0
-    while start < count:
-        parts.append(slice(start, start + 2 ** ((count - start).bit_length() - 1)))
-        start = parts[-1].stop
-    return parts
+def _define(function: Any, instruction: Callable[[Any, Any, Any], Any]) -> None:
+    """Let kernels apply a function of two numbers to lanes."""
+
+    @extending.type_callable(function)
+    def typing(context: Any) -> Any:
+        def result(a: Any, b: Any) -> Any:
+            kinds = {kind for kind in (a, b) if not isinstance(kind, types.Number)}
+            return kinds.pop() if [type(kind) for kind in kinds] == [_LanesType] else None
+
+        return result
+
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        given = zip(arguments, signature.args, strict=True)
+        a, b = (_as_lanes(context, builder, *each, signature.return_type) for each in given)
+        return instruction(builder, a, b)
+
+    for pair in ((_LanesType, _LanesType), (_LanesType, types.Number), (types.Number, _LanesType)):
+        extending.lower_builtin(function, *pair)(generate)
 
 
-def _fma(builder: Any, factor: Any, x: Any, y: Any) -> Any:
-    product = builder.fmul(_pack(builder, [factor] * x.type.count), x, flags=_CONTRACT)
-    return builder.fadd(product, y, flags=_CONTRACT)
+def larger(a: Lanes, b: Lanes) -> Lanes:
+    """In each lane; b if either is NaN."""
+    raise TypeError("only kernels can call this")
 
 
-def _address(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+def smaller(a: Lanes, b: Lanes) -> Lanes:
+    """In each lane; b if either is NaN."""
+    raise TypeError("only kernels can call this")
+
+
+for _function in (operator.add, operator.iadd):
+    _define(_function, lambda builder, a, b: builder.fadd(a, b, flags=_FLAGS))
+for _function in (operator.sub, operator.isub):
+    _define(_function, lambda builder, a, b: builder.fsub(a, b, flags=_FLAGS))
+for _function in (operator.mul, operator.imul):
+    _define(_function, lambda builder, a, b: builder.fmul(a, b, flags=_FLAGS))
+_define(operator.truediv, lambda builder, a, b: builder.fdiv(a, b))
+_define(larger, lambda builder, a, b: builder.select(builder.fcmp_ordered(">", a, b), a, b))
+_define(smaller, lambda builder, a, b: builder.select(builder.fcmp_ordered("<", a, b), a, b))
+
+
+def _count(like: Any) -> int:
+    """The number of lanes that a constant, a tuple or other lanes stand for."""
+    return like.literal_value if isinstance(like, types.IntegerLiteral) else like.count
+
+
+def _address(context: Any, builder: Any, signature: Any, arguments: Any, kind: Any) -> Any:
     data = context.make_array(signature.args[0])(context, builder, arguments[0]).data
-    vector = ir.VectorType(context.get_value_type(signature.args[0].dtype), len(signature.args[3]))
-    return builder.bitcast(builder.gep(data, [arguments[1]]), vector.as_pointer())
+    pointer = context.get_value_type(kind).as_pointer()
+    return builder.bitcast(builder.gep(data, [arguments[1]]), pointer)
+
+
+@intrinsic(prefer_literal=True)
+def filled(typing: Any, number: Any, like: Any) -> Any:
+    """So many lanes with this number."""
+
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        return _repeated(builder, arguments[0], _count(like))
+
+    return _LanesType(number, _count(like))(number, like), generate
 
 
 @intrinsic
-def horner(typing: Any, rows: Any, t: Any) -> Any:
-    """Σ rows[−1 − j] tʲ."""
+def from_tuple(typing: Any, numbers: Any) -> Any:
+    kind = _LanesType(numbers.dtype, numbers.count)
 
     def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        result, *rest = (
-            _vector(builder, builder.extract_value(arguments[0], j)) for j in range(len(rows))
-        )
-        for row in rest:
-            result = _fma(builder, arguments[1], result, row)
-        return _row(context, builder, rows.dtype, result)
+        lanes = ir.Constant(context.get_value_type(kind), ir.Undefined)
+        for i in range(kind.count):
+            lanes = builder.insert_element(lanes, builder.extract_value(arguments[0], i), _INDEX(i))
+        return lanes
 
-    return rows.dtype(rows, rows.dtype.dtype), generate
+    return kind(numbers), generate
 
 
 @intrinsic
-def add_to(typing: Any, values: Any, at: Any, factor: Any, row: Any) -> Any:
-    """values[at : at + len(row)] += factor · row."""
-
+def lane(typing: Any, lanes: Any, number: Any) -> Any:
     def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        address = _address(context, builder, signature, arguments)
-        old = builder.load(address, align=4)
-        new = _fma(builder, arguments[2], _vector(builder, arguments[3]), old)
-        builder.store(new, address, align=4)
-        return arguments[3]
+        return builder.extract_element(*arguments)
 
-    return row(values, at, factor, row), generate
+    return lanes.dtype(lanes, types.intp), generate
 
 
 @intrinsic
-def put(typing: Any, values: Any, at: Any, factor: Any, row: Any) -> Any:
-    """values[at : at + len(row)] = factor · row."""
+def entry(typing: Any, values: Any, at: Any) -> Any:
+    """values.flat[at], without a test for a negative index."""
 
     def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        new = builder.fmul(
-            _pack(builder, [arguments[2]] * len(row)), _vector(builder, arguments[3])
-        )
-        builder.store(new, _address(context, builder, signature, arguments), align=4)
-        return arguments[3]
+        return builder.load(_address(context, builder, signature, arguments, values.dtype))
 
-    return row(values, at, factor, row), generate
+    return values.dtype(values, types.intp), generate
+
+
+@intrinsic(prefer_literal=True)
+def load(typing: Any, values: Any, at: Any, like: Any) -> Any:
+    """So many values from `at` on."""
+    kind = _LanesType(values.dtype, _count(like))
+
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        return builder.load(_address(context, builder, signature, arguments, kind), align=4)
+
+    return kind(values, types.intp, like), generate
 
 
 @intrinsic
-def add_from(typing: Any, values: Any, at: Any, factor: Any, row: Any) -> Any:
-    """row + factor · values[at : at + len(row)]."""
-
+def store(typing: Any, values: Any, at: Any, lanes: Any) -> Any:
     def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        read = builder.load(_address(context, builder, signature, arguments), align=4)
-        result = _fma(builder, arguments[2], read, _vector(builder, arguments[3]))
-        return _row(context, builder, row, result)
+        address = _address(context, builder, signature, arguments, lanes)
+        builder.store(arguments[2], address, align=4)
 
-    return row(values, at, factor, row), generate
+    return types.void(values, types.intp, lanes), generate
 
 
 @intrinsic
-def combine(
-    typing: Any, values: Any, at: Any, stride: Any, row: Any, factors: Any, first: Any, count: Any,
-    step: Any,
-) -> Any:  # fmt: skip
-    """row + Σ factors.flat[first + j · step] · (the row at `at` + j · stride), over j < count.
+def add_to(typing: Any, values: Any, at: Any, lanes: Any) -> Any:
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        address = _address(context, builder, signature, arguments, lanes)
+        sums = builder.fadd(builder.load(address, align=4), arguments[2], flags=_FLAGS)
+        builder.store(sums, address, align=4)
 
-    In a loop over `add_from` of unknown length, the sum would be taken apart in each turn.
-    """
+    return types.void(values, types.intp, lanes), generate
+
+
+def _first_lanes(builder: Any, number: Any, count: int) -> Any:
+    """The mask of the lanes before that `number`."""
+    numbers = ir.Constant(ir.VectorType(number.type, count), list(range(count)))
+    return builder.icmp_signed("<", numbers, _repeated(builder, number, count))
+
+
+def _call(builder: Any, name: str, result: Any, arguments: list[Any], **flags: Any) -> Any:
+    """Call one of LLVM's own functions."""
+    kind = ir.FunctionType(result, [argument.type for argument in arguments])
+    function = cgutils.get_or_insert_function(builder.module, kind, f"llvm.{name}")
+    return builder.call(function, arguments, **flags)
+
+
+@intrinsic(prefer_literal=True)
+def load_first(typing: Any, values: Any, at: Any, like: Any, count: Any) -> Any:
+    """The same for the first `count` lanes, with zeros in the others."""
+    kind = _LanesType(values.dtype, _count(like))
 
     def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        lanes = [builder.extract_value(arguments[3], lane) for lane in range(len(row))]
-        totals = {
-            part.start: cgutils.alloca_once_value(builder, _pack(builder, lanes[part]))
-            for part in _powers_of_two(len(row))
-        }
-        data = context.make_array(values)(context, builder, arguments[0]).data
-        numbers = context.make_array(factors)(context, builder, arguments[4]).data
-        with cgutils.for_range(builder, arguments[6]) as loop:
-            offset = builder.add(arguments[1], builder.mul(loop.index, arguments[2]))
-            place = builder.add(arguments[5], builder.mul(loop.index, arguments[7]))
-            factor = builder.load(builder.gep(numbers, [place]))
-            for start, total in totals.items():
-                address = builder.gep(data, [builder.add(offset, offset.type(start))])
-                read = builder.load(builder.bitcast(address, total.type), align=4)
-                builder.store(_fma(builder, factor, read, builder.load(total)), total)
-        sums = [builder.load(total) for total in totals.values()]
-        return context.make_tuple(builder, row, [n for part in sums for n in _lanes(builder, part)])
+        address = _address(context, builder, signature, arguments, kind)
+        zeros = ir.Constant(context.get_value_type(kind), None)
+        mask = _first_lanes(builder, arguments[3], kind.count)
+        name = f"masked.load.{kind.suffix}.p0"
+        return _call(builder, name, zeros.type, [address, _INDEX(4), mask, zeros])
 
-    return row(values, int64, int64, row, factors, int64, int64, int64), generate
+    return kind(values, types.intp, like, types.intp), generate
+
+
+@intrinsic
+def store_first(typing: Any, values: Any, at: Any, lanes: Any, count: Any) -> Any:
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        address = _address(context, builder, signature, arguments, lanes)
+        mask = _first_lanes(builder, arguments[3], lanes.count)
+        name = f"masked.store.{lanes.suffix}.p0"
+        _call(builder, name, ir.VoidType(), [arguments[2], address, _INDEX(4), mask])
+
+    return types.void(values, types.intp, lanes, types.intp), generate
+
+
+@intrinsic
+def root(typing: Any, lanes: Any) -> Any:
+    """The square root."""
+
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        return _call(builder, f"sqrt.{lanes.suffix}", arguments[0].type, list(arguments))
+
+    return lanes(lanes), generate
+
+
+@intrinsic
+def total(typing: Any, lanes: Any) -> Any:
+    """The sum of the lanes."""
+
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        number, name = arguments[0].type.element, f"vector.reduce.fadd.{lanes.suffix}"
+        return _call(builder, name, number, [number(-0.0), arguments[0]], fastmath=("reassoc",))
+
+    return lanes.dtype(lanes), generate

@@ -10,9 +10,9 @@ from typing import Protocol
 
 import numpy as np
 
-from llgpipe.fem import kernels
+from llgpipe.fem import kernels, triangles
 from llgpipe.fem.mass import roughly_solve_mass
-from llgpipe.fem.space import Space
+from llgpipe.fem.predictor import Predictor
 from llgpipe.jit.workers import kernel
 
 Array = np.ndarray
@@ -30,34 +30,31 @@ class Preconditioner(Protocol):
 class Saddle:
     """The system with its rows scaled, so that the residual weighs large and small cells alike.
 
-    m̂ is `predictor`, or its direction at each quadrature point if `normalize`. The matrices
-    `local` add (A v, φ), as `quadrature.multiply` takes them.
+    The matrices `local` add (A v, φ), as `quadrature.multiply` takes them.
     """
 
     def __init__(
-        self, space: Space, inner: Preconditioner, predictor: Array, normalize: bool,
+        self, inner: Preconditioner, predictor: Predictor,
         alpha: PerCell, gamma: PerCell, beta: PerCell = 1.0, local: Array | None = None,
     ) -> None:  # fmt: skip
         self.local = np.empty((0, 0, 0, 0)) if local is None else local
-        self.space, self.inner, self.normalize = space, inner, normalize
-        unit = space.factors(1, 1)
-        self.elliptic = np.concatenate([alpha * unit[:1], gamma * unit[1:]])
+        self.space = space = predictor.space
+        self.inner, self.predictor = inner, predictor
+        self.elliptic = space.factors(alpha, gamma)
         self.beta = np.full(space.cell_count, beta, dtype=float)
-        self.predictor = np.ascontiguousarray(predictor)
         mass, stiffness = space.diagonals
         size = np.hypot(alpha, beta)
         if np.ndim(size) or np.ndim(gamma):
             own = np.einsum("tii->it", space.element.matrices)
-            entries = size * (own[:, :1] @ unit[:1]) + gamma * (own[:, 1:] @ unit[1:])
-            diagonal = space.sum_moments(entries[None])[0]
+            diagonal = space.sum_moments((own @ space.factors(size, gamma))[None])[0]
         else:
             diagonal = size * mass + gamma * stiffness
         self.root = np.sqrt(diagonal)
         self._constraint_weights = self.root / mass
         self.weights = space.on_free_nodes(np.array([1 / self.root, self._constraint_weights]))
-        length = np.sqrt(np.einsum("cn,cn->n", self.predictor, self.predictor))
-        self.normal = self.predictor / length
-        self.reach = self.normal if normalize else self.normal / length
+        length = np.sqrt(np.einsum("cn,cn->n", predictor.nodal, predictor.nodal))
+        self.normal = predictor.nodal / length
+        self.reach = self.normal if predictor.normalize else self.normal / length
         """The v with m̂ · v = 1 along the normal."""
 
     def right_hand_side(self, load: Array, constraint: Array | float) -> Array:
@@ -67,13 +64,17 @@ class Saddle:
         return rhs
 
     def apply(self, x: Array) -> Array:
-        space, element = self.space, self.space.element
-        image = space.integrate(
-            kernels.apply_saddle, 4,
+        space, element, predictor = self.space, self.space.element, self.predictor
+        tables = (
             space.nodes, element.matrices, self.elliptic, element.values, element.tests,
-            space.volumes, self.predictor, self.normalize, np.ascontiguousarray(x), self.beta,
-            self.local,
+            space.volumes, np.ascontiguousarray(x), self.beta,
         )  # fmt: skip
+        if element.size == 3 and not len(self.local):
+            at_nodes = predictor.nodal, predictor.normalize
+            image = space.integrate(triangles.apply_saddle, 4, *tables, *at_nodes)
+        else:
+            at_points = predictor.at_points, self.local
+            image = space.integrate(kernels.apply_saddle, 4, *tables, *at_points)
         return _weighted(self.weights, image)
 
     def precondition(self, scaled: Array) -> Array:
@@ -98,8 +99,8 @@ class NodalSaddle(Saddle):
     def apply(self, x: Array) -> Array:
         v, mass = x[:3], self.space.diagonals[0]
         image = super().apply(np.vstack([v, np.zeros_like(mass)]))
-        image[:3] += self.weights[0] * mass * x[3] * self.predictor
-        image[3] = self.weights[1] * mass * np.einsum("cn,cn->n", self.predictor, v)
+        image[:3] += self.weights[0] * mass * x[3] * self.predictor.nodal
+        image[3] = self.weights[1] * mass * np.einsum("cn,cn->n", self.predictor.nodal, v)
         return image
 
     def _solve_mass(self, load: Array) -> Array:

@@ -110,7 +110,7 @@ class IterativeSolver:
     def _operator(self, system: System) -> tuple[Saddle, Operator]:
         self._factor(system)
         saddle = (NodalSaddle if system.at_nodes else Saddle)(
-            self.space, self._factors, system.predictor, system.normalize,
+            self._factors, system.plane,
             system.damping, system.theta * system.field.exchange, system.precession,
             None if system.multiplier is None else system.theta * system.local_hessian,
         )  # fmt: skip

@@ -26,7 +26,7 @@ class Linearization:
 
     def local(self) -> Array:
         """That of the terms without derivatives: a 3 × 3 matrix at each quadrature point."""
-        m = quadrature.values(self.space, self.m, slice(None))
+        m = quadrature.values(self.space, self.m)
         matrices = np.zeros((3, *m.shape))
         for term, c in self._local:
             for j, u in enumerate(np.eye(3)):

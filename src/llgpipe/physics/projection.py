@@ -14,7 +14,7 @@ def with_unit_length(space: Space, m: np.ndarray) -> np.ndarray:
     """m, rescaled at the nodes until (|m| − 1, ψ) = 0 for all ψ. That moves it by O(hᵖ⁺¹)."""
     best, least = m, np.inf
     for _ in range(_ROUNDS):
-        stretch = solve_mass(space, length_defect(space, m, m, True)[None], 0.03)
+        stretch = solve_mass(space, length_defect(space, m)[None], 0.03)
         size = np.abs(stretch).max()
         # On a mesh that is far too coarse for m, this does not converge.
         if not size < least:

@@ -23,6 +23,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from llgpipe.fem import quadrature
+from llgpipe.fem.predictor import Predictor
 from llgpipe.physics.coefficients import Values, cell_means, variation
 from llgpipe.physics.field import EffectiveField
 from llgpipe.physics.length import length_defect
@@ -100,7 +101,7 @@ class System:
         assert self.multiplier is not None
         if self.at_nodes:
             return self._linearization.local_hessian(0.0)
-        multiplier = quadrature.values(self.field.space, self.multiplier, slice(None))
+        multiplier = quadrature.values(self.field.space, self.multiplier)
         return self._linearization.local_hessian(multiplier[0])
 
     def other_hessian(self, u: Array) -> Array | float:
@@ -137,7 +138,7 @@ class System:
         if self.at_nodes:
             defect = 1 - np.einsum("cn,cn->n", self.predictor, base)
             return space.diagonals[0] * defect / self.theta
-        return length_defect(space, base, self.predictor, self.normalize) / self.theta
+        return length_defect(space, base, self.plane.at_points) / self.theta
 
     def _remainder(self, v: Array) -> Array:
         if not (interlayer := self.field.interlayer):
@@ -152,7 +153,7 @@ class System:
             values = quadrature.values(space, v, cells)
             f = (0 if a is None else a[:, cells]) * values
             if b is not None:
-                f += b[:, cells] * np.cross(self._normals[:, :, cells], values, axis=0)
+                f += b[:, cells] * np.cross(self.plane.at_points[:, :, cells], values, axis=0)
             if c is None:
                 return f, None
             return f, self.theta * c[:, cells] * quadrature.gradients(space, v, cells)
@@ -160,6 +161,5 @@ class System:
         return quadrature.load(space, integrand)
 
     @functools.cached_property
-    def _normals(self) -> Array:
-        m = quadrature.values(self.field.space, self.predictor, slice(None))
-        return m / np.linalg.norm(m, axis=0) if self.normalize else m
+    def plane(self) -> Predictor:
+        return Predictor(self.field.space, self.predictor, self.normalize)

@@ -1,5 +1,7 @@
 """Measure a solution: its row of the history, and snapshots."""
 
+import functools
+import math
 from typing import Any
 
 import numpy as np
@@ -10,11 +12,12 @@ from llgpipe.case.schema import Case
 from llgpipe.errors import RunError
 from llgpipe.fem.norms import measure
 from llgpipe.fem.space import Field, Space
+from llgpipe.jit.workers import kernel
 from llgpipe.mesh.location import locate
 from llgpipe.physics.coefficients import Partition, node_means
 from llgpipe.records import Record, Snapshot, record_type
 from llgpipe.simulation.means import FormulaMeans, RegionMeans
-from llgpipe.simulation.topology import topology
+from llgpipe.simulation.topology import Topology
 
 Array = np.ndarray
 # The scheme may let |m| drift, but a length this far from 1 means that it has diverged.
@@ -38,6 +41,7 @@ class Observer:
             self._means.append(FormulaMeans(own.formulas, macro, partition, duration))
         self.centre: tuple[float, float] | None = None
         """In a periodic box, a skyrmion is reported at its image nearest to this."""
+        self._topology = functools.lru_cache(maxsize=1)(Topology)
         self._probed: tuple[Space, Array, Array] | None = None
 
     def record(
@@ -77,7 +81,7 @@ class Observer:
                 _max_torque(discretization, m, v) if max_torque is None else max_torque
             )
             if space.mesh.dimension == 2:
-                columns |= topology(space, m, self.centre)
+                columns |= self._topology(space).columns(m, self.centre)
         for means in self._means:
             columns |= means(space, m, t)
         return self._record(
@@ -111,7 +115,19 @@ def _max_torque(discretization: Discretization, m: Array, v: Array) -> float:
     """The largest |m × F|/μ at a node, from the equation's left side."""
     space, inertia = discretization.space, discretization.scheme.inertia
     factor = node_means(space, np.hypot(inertia.a, inertia.b) / discretization.field.moment)
-    return float((factor * np.linalg.norm(np.cross(m, v, axis=0), axis=0)).max())
+    squares = _squared_cross_product(np.ascontiguousarray(m), np.ascontiguousarray(v))
+    return math.sqrt((factor**2 * squares).max())
+
+
+@kernel
+def _squared_cross_product(a: Array, b: Array) -> Array:
+    squares = np.empty(a.shape[1])
+    for i in range(len(squares)):
+        x = a[1, i] * b[2, i] - a[2, i] * b[1, i]
+        y = a[2, i] * b[0, i] - a[0, i] * b[2, i]
+        z = a[0, i] * b[1, i] - a[1, i] * b[0, i]
+        squares[i] = x * x + y * y + z * z
+    return squares
 
 
 def take_snapshot(space: Space, t: float, m: Array) -> Snapshot:

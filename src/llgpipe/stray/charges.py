@@ -10,8 +10,11 @@ from typing import NamedTuple
 
 import numpy as np
 
+from llgpipe.fem import batches
+from llgpipe.fem.batches import CELLS, get, put
 from llgpipe.fem.element import Element
 from llgpipe.fem.space import Space
+from llgpipe.jit.lanes import filled
 from llgpipe.jit.workers import kernel
 from llgpipe.mesh.mesh import Mesh
 from llgpipe.stray.rules import sides
@@ -58,10 +61,11 @@ class Charges:
             terms += [(1, 2, 0), (2, 2, 1)]
         self._operator = _Divergence(
             np.array(terms),
-            np.ascontiguousarray(space.nodes.T),
-            np.ascontiguousarray(self.saturation.T),
-            np.ascontiguousarray(space.inverse.transpose(2, 0, 1)),
-            element.node_gradients.reshape(-1, element.size),
+            space.nodes,
+            np.ascontiguousarray(self.saturation),
+            space.inverse,
+            element.node_gradients,
+            np.ascontiguousarray(element.node_gradients.mT),
             self.cells,
             np.ascontiguousarray((self.normals.T[:, None] * self.jumps).transpose(2, 0, 1)),
         )
@@ -70,8 +74,16 @@ class Charges:
         return _apply(self._operator, np.ascontiguousarray(m))
 
     def transpose(self, moments: np.ndarray) -> np.ndarray:
-        """The adjoint, before the sum over the cells: indexed by (component, function, cell)."""
-        return _apply_transpose(self._operator, np.ascontiguousarray(moments))
+        """The adjoint. The last axis of `moments` may be padded."""
+        load = np.zeros((3, self.space.size))
+        _add_transpose(self._operator, np.ascontiguousarray(moments), load)
+        return load
+
+    def squared_saturation(self, u: np.ndarray) -> np.ndarray:
+        """(s u, s φ) for one component u."""
+        space, load = self.space, np.zeros((1, self.space.size))
+        _add_mass(self._operator, space.element.mass, space.volumes, u.reshape(1, -1), load)
+        return load[0]
 
 
 class _Divergence(NamedTuple):
@@ -79,11 +91,12 @@ class _Divergence(NamedTuple):
     """Rows (kind, component, axis): that kind of charge sums that derivative of s m."""
     nodes: np.ndarray
     saturation: np.ndarray
-    """Both are indexed by (cell, shape function)."""
+    """Both are indexed by (shape function, cell)."""
     inverse: np.ndarray
-    """∂ξ_a/∂x_j, indexed by (cell, a, j)."""
+    """∂ξ_a/∂x_j, indexed by (a, j, cell)."""
     gradients: np.ndarray
-    """Takes a cell's values to their derivatives along ξ at its nodes."""
+    """Take a cell's values to their derivatives along each ξ_a at its nodes."""
+    transposed_gradients: np.ndarray
     cells: np.ndarray
     jumps: np.ndarray
     """Times the normal, indexed by (facet, axis, shape function)."""
@@ -91,45 +104,74 @@ class _Divergence(NamedTuple):
 
 @kernel
 def _apply(op: _Divergence, m: np.ndarray) -> np.ndarray:
-    (count, size), d = op.nodes.shape, op.inverse.shape[1]
-    local = np.empty((count, 3, size))
-    for e in range(count):
-        for c in range(3):
-            for i in range(size):
-                local[e, c, i] = op.saturation[e, i] * m[c, op.nodes[e, i]]
-    slopes = np.dot(local.reshape(3 * count, size), op.gradients.T).reshape(count, 3, d, size)
+    (size, count), d = op.nodes.shape, len(op.inverse)
+    local, work = batches.empty(size, 3), batches.empty(d * size, 3)
+    slopes = batches.empty(size, 3 * d)
     charges = np.zeros((count + len(op.cells), op.terms[-1, 0] + 1, size))
-    for term in range(len(op.terms)):
-        kind, c, axis = op.terms[term, 0], op.terms[term, 1], op.terms[term, 2]
-        for e in range(count):
-            for a in range(d):
+    for start in range(0, count, CELLS):
+        batches.gather(m, op.nodes, start, count, local)
+        _scale(op.saturation, start, local)
+        batches.gradients(op.gradients, op.inverse, local, start, count, work, slopes)
+        for kind, c, axis in op.terms:
+            for e in range(min(CELLS, count - start)):
                 for i in range(size):
-                    charges[e, kind, i] += op.inverse[e, a, axis] * slopes[e, c, a, i]
+                    charges[np.uint64(start + e), np.uint64(kind), i] += slopes[
+                        i, np.uint64(c * d + axis), e
+                    ]
+    for kind, c, axis in op.terms:
         for facet, e in enumerate(op.cells):
             for i in range(size):
-                charges[count + facet, kind, i] += op.jumps[facet, axis, i] * m[c, op.nodes[e, i]]
+                charges[count + facet, kind, i] += op.jumps[facet, axis, i] * m[c, op.nodes[i, e]]
     return charges
 
 
 @kernel
-def _apply_transpose(op: _Divergence, moments: np.ndarray) -> np.ndarray:
-    (count, size), d = op.nodes.shape, op.inverse.shape[1]
-    slopes, result = np.zeros((count, 3, d, size)), np.zeros((3, size, count))
-    for term in range(len(op.terms)):
-        kind, c, axis = op.terms[term, 0], op.terms[term, 1], op.terms[term, 2]
-        for e in range(count):
-            for a in range(d):
+def _add_transpose(op: _Divergence, moments: np.ndarray, load: np.ndarray) -> None:
+    (size, count), d = op.nodes.shape, len(op.inverse)
+    own, slopes, local = batches.empty(size, 3), batches.empty(size, 3), batches.empty(size, 3)
+    for start in range(0, count, CELLS):
+        for kind in range(moments.shape[1]):
+            for i in range(size):
+                for e in range(CELLS):
+                    own[i, kind, e] = moments[np.uint64(min(start + e, count - 1)), kind, i]
+        for a in range(d):
+            slopes[:] = 0
+            for kind, c, axis in op.terms:
+                factor = batches.read(op.inverse, a * d + axis, start, count)
                 for i in range(size):
-                    slopes[e, c, a, i] += op.inverse[e, a, axis] * moments[e, kind, i]
+                    put(slopes, i, c, get(slopes, i, c) + factor * get(own, i, kind))
+            table = op.transposed_gradients[a]
+            batches.accumulate(table, slopes, 3, filled(1.0, CELLS), local, a > 0)
+        _scale(op.saturation, start, local)
+        batches.scatter(local, op.nodes, start, count, load)
+    for kind, c, axis in op.terms:
         for facet, e in enumerate(op.cells):
             for i in range(size):
-                result[c, i, e] += op.jumps[facet, axis, i] * moments[count + facet, kind, i]
-    local = np.dot(slopes.reshape(3 * count, d * size), op.gradients).reshape(count, 3, size)
-    for e in range(count):
-        for c in range(3):
-            for i in range(size):
-                result[c, i, e] += op.saturation[e, i] * local[e, c, i]
-    return result
+                load[c, op.nodes[i, e]] += (
+                    op.jumps[facet, axis, i] * moments[count + facet, kind, i]
+                )
+
+
+@kernel
+def _add_mass(
+    op: _Divergence, mass: np.ndarray, volumes: np.ndarray, u: np.ndarray, load: np.ndarray
+) -> None:
+    size, count = op.nodes.shape
+    local, result = batches.empty(size, 1), batches.empty(size, 1)
+    for start in range(0, count, CELLS):
+        batches.gather(u, op.nodes, start, count, local)
+        _scale(op.saturation, start, local)
+        batches.accumulate(mass, local, 1, batches.read(volumes, 0, start, count), result, False)
+        _scale(op.saturation, start, result)
+        batches.scatter(result, op.nodes, start, count, load)
+
+
+@kernel
+def _scale(saturation: np.ndarray, start: int, batch: np.ndarray) -> None:
+    for i in range(len(batch)):
+        s = batches.read(saturation, i, start, saturation.shape[1])
+        for c in range(batch.shape[1]):
+            put(batch, i, c, s * get(batch, i, c))
 
 
 def _at_nodes(space: Space, saturation: float | np.ndarray, negligible: float) -> np.ndarray:

@@ -1,88 +1,193 @@
-"""The Gaussians' sums between neighbouring tiles, along one axis after the other.
+"""The Gaussians' sums on all levels but the root, along one axis after the other.
 
-A stencil covers a third of what reaches a tile, so products of full matrices would waste most of
-their work. The root's Gaussians reach over all of it, and images.py sums those.
+Tiles overlap, so their charges are first added into *blocks* of CELLS^d splines, which do not. A
+stencil then reaches into the two neighbours of a block along its axis. The root's Gaussians reach
+over all of it, and images.py sums those.
 """
+
+import itertools
+from typing import NamedTuple
 
 import numpy as np
 
-from llgpipe.jit.lanes import add_from, add_to, combine, put
+from llgpipe.jit.lanes import add_to, entry, filled, load, load_first, store
 from llgpipe.jit.workers import kernel
 from llgpipe.stray.tiles import CELLS, Tree
 
 Array = np.ndarray
-Row = tuple[float, ...]
+_OCTANTS = np.array(list(itertools.product((0, 1), repeat=3)))
+# A tile overlaps the next by less than this.
+_OVERLAP = 8
+
+
+class Blocks(NamedTuple):
+    """Block 0 stands for all that do not exist, and stays zero."""
+
+    of_tiles: Array
+    """The blocks that a tile's box reaches into, indexed by (tile, octant)."""
+    neighbours: Array
+    """Indexed by (block, axis, before or after)."""
+    ranges: Array
+    """The indices in use, by (block, start or stop, x or y). But for the kinds, they are even."""
+    level: Array
+
+
+class Convolution:
+    def __init__(self, tree: Tree, stencils: list[Array], film: bool) -> None:
+        """Each of a level's two Gaussians has a stencil, from its middle outwards."""
+        self._boxes, self._blocks = tree.boxes, _blocks(tree, film)
+        self._reaches = np.array([len(stencil) - 1 for stencil in stencils])
+        self._stencils = np.zeros((2, 2 * CELLS + 1))
+        """With their middle at CELLS."""
+        for row, stencil in zip(self._stencils, stencils, strict=True):
+            row[CELLS - len(stencil) + 1 : CELLS + len(stencil)] = [*stencil[:0:-1], *stencil]
+        self._work = np.zeros((3, len(self._blocks.level), CELLS, 3 if film else CELLS, CELLS))
+
+    def __call__(self, charges: Array, weights: Array, out: Array) -> None:
+        """Set out to Σ weights[level, g] · (Gaussian g ∗ charges) in the boxes; 0 on the root."""
+        stencils = self._stencils, self._reaches
+        _convolve(self._blocks, self._boxes, *stencils, weights, charges, self._work, out)
+
+
+def _blocks(tree: Tree, film: bool) -> Blocks:
+    # Each box falls into up to eight pieces, of which those with any splines count.
+    pieces = np.clip(tree.boxes[:, None] - CELLS * _OCTANTS[:, None], 0, CELLS)
+    is_used = (pieces[:, :, 1] > pieces[:, :, 0]).all(axis=2)
+    is_used[0] = False
+    tiles, octants = np.nonzero(is_used)
+    # These numbers keep the levels apart. Their ranks fit one key, and neighbours stay neighbours.
+    places = tree.position[tiles] + _OCTANTS[octants] + (4 << tree.level[tiles, None])
+    taken = np.unique(places[..., None] + np.arange(-1, 2))
+    strides = len(taken) ** np.arange(2, -1, -1)
+    ranks = np.searchsorted(taken, places)
+    own = ranks @ strides
+
+    def widened(keys: Array, axis: int) -> Array:
+        return np.unique(keys[:, None] + strides[axis] * np.arange(-1, 2))
+
+    # The sums along z and y may pass through blocks without charges, as at an inner corner.
+    along_z, along_x = widened(own, 2), widened(own, 0)
+    passed = [np.intersect1d(along_z, along_x if film else widened(along_x, 1), True)]
+    if not film:
+        passed.append(np.intersect1d(widened(along_z, 1), along_x, True))
+    keys = np.unique(np.concatenate([[-1], *passed]))
+
+    of_tiles = np.zeros(is_used.shape, dtype=np.int64)
+    of_tiles[tiles, octants] = np.searchsorted(keys, own)
+    wanted = keys[:, None, None] + strides[:, None] * [-1, 1]
+    neighbours = np.searchsorted(keys, wanted)
+    neighbours[keys.take(neighbours, mode="clip") != wanted] = 0
+
+    # All blocks at the same x share their range of x, and likewise for y.
+    ranges = np.empty((len(keys), 2, 2), dtype=np.int64)
+    for axis in range(2):
+        starts, stops = np.full(len(taken), CELLS), np.zeros(len(taken), dtype=np.int64)
+        np.minimum.at(starts, ranks[:, axis], pieces[tiles, octants, 0, axis])
+        np.maximum.at(stops, ranks[:, axis], pieces[tiles, octants, 1, axis])
+        if not (film and axis == 1):
+            starts, stops = starts - starts % 2, stops + stops % 2
+        rank = keys // strides[axis] % len(taken)
+        ranges[:, 0, axis], ranges[:, 1, axis] = starts[rank], stops[rank]
+    level_of_rank = np.zeros(len(taken), dtype=np.int64)
+    level_of_rank[ranks[:, 0]] = tree.level[tiles]
+    return Blocks(of_tiles, neighbours, ranges, level_of_rank[keys // strides[0]])
 
 
 @kernel
-def convolve(
-    tree: Tree, neighbours: Array, stencils: Array, reaches: Array, weights: Array,
-    charges: Array, out: Array, zeros: Row, film: bool,
+def _convolve(
+    blocks: Blocks, boxes: Array, stencils: Array, reaches: Array, weights: Array, charges: Array,
+    work: Array, out: Array,
 ) -> None:  # fmt: skip
-    """Set out to Σ weights[level, g] · (Gaussian g ∗ charges) in the boxes, and to 0 on the root.
-
-    `stencils` is indexed by (g, distance + reaches[g]). `zeros` is as long as a tile's side.
-    """
-    side, rows, margin = len(zeros), out.shape[2], reaches.max()
-    # The window begins `margin` before the tile along x and y, and a whole neighbour along z.
-    planes, lines = side + 2 * margin, rows if film else side + 2 * margin
-    window = np.zeros((planes, lines, side + 2 * CELLS))
-    along_z = np.empty((planes, lines, side))
-    along_y = along_z if film else np.empty((planes, rows, side))
-    out[:] = 0
-    for tile in range(1, len(tree.parent)):
-        x0, x1 = tree.boxes[tile, 0, 0], tree.boxes[tile, 1, 0]
-        y0, y1 = tree.boxes[tile, 0, 1], tree.boxes[tile, 1, 1]
-        if x1 <= x0:
-            continue
-        i0, i1, j0, j1 = _fill(window, tree, neighbours[tile], tile, charges, zeros)
-        for g, reach in enumerate(reaches):
-            stencil, first, taps = stencils[g], margin - reach, 2 * reach + 1
-            for i in range(max(i0, x0 + first), min(i1, x1 + margin + reach)):
-                for j in range(j0, j1):
-                    at = (i * lines + j) * window.shape[2] + CELLS - reach
-                    row = combine(window, at, 1, zeros, stencil, 0, taps, 1)
-                    put(along_z, (i * lines + j) * side, 1.0, row)
-                # In a film, this axis holds the kinds of charge.
-                for y in range(y0, y0 if film else y1):
-                    low, high = max(j0, y + first), min(j1, y + first + taps)
-                    at, skipped = (i * lines + low) * side, low - y - first
-                    row = combine(along_z, at, side, zeros, stencil, skipped, high - low, 1)
-                    put(along_y, (i * rows + y) * side, 1.0, row)
-            weight = weights[tree.level[tile], g]
-            for x in range(x0, x1):
-                low, high = max(i0, x + first), min(i1, x + first + taps)
-                for y in range(y0, y1):
-                    at, skipped = (low * rows + y) * side, low - x - first
-                    row = combine(along_y, at, rows * side, zeros, stencil, skipped, high - low, 1)
-                    add_to(out, ((tile * side + x) * rows + y) * side, weight, row)
-        window[i0:i1] = 0
+    sums, narrow, wide = work[0], work[1], work[2]
+    sums[1:] = 0
+    _exchange(blocks, boxes, charges, sums, True)
+    _along_z(blocks, stencils, reaches.max(), weights, sums, narrow, wide)
+    if work.shape[3] == CELLS:
+        _across(blocks, 1, stencils[0], reaches[0], narrow, sums, False)
+        _across(blocks, 1, stencils[1], reaches[1], wide, narrow, False)
+        sums, narrow, wide = wide, sums, narrow
+    _across(blocks, 0, stencils[0], reaches[0], narrow, sums, False)
+    _across(blocks, 0, stencils[1], reaches[1], wide, sums, True)
+    out[0] = 0
+    _exchange(blocks, boxes, out, sums, False)
 
 
 @kernel
-def _fill(
-    window: Array, tree: Tree, neighbours: Array, tile: int, charges: Array, zeros: Row
-) -> tuple[int, int, int, int]:
-    """Add the charges that reach a tile's box. Returns the planes and lines that hold any."""
-    boxes, side, rows = tree.boxes, len(zeros), charges.shape[2]
-    planes, lines, length = window.shape
-    x_margin, y_margin = (planes - side) // 2, (lines - rows) // 2
-    i0, i1, j0, j1 = planes, 0, lines, 0
-    for n, other in enumerate(neighbours):
-        if other < 0:
-            continue
-        dx, dy, dz = CELLS * (n // 9 - 1), CELLS * (n // 3 % 3 - 1), CELLS * (n % 3 - 1)
-        x0 = max(boxes[other, 0, 0] + dx, boxes[tile, 0, 0] - x_margin)
-        x1 = min(boxes[other, 1, 0] + dx, boxes[tile, 1, 0] + x_margin)
-        y0 = max(boxes[other, 0, 1] + dy, boxes[tile, 0, 1] - y_margin)
-        y1 = min(boxes[other, 1, 1] + dy, boxes[tile, 1, 1] + y_margin)
-        if x0 >= x1 or y0 >= y1:
-            continue
-        i0, i1 = min(i0, x0 + x_margin), max(i1, x1 + x_margin)
-        j0, j1 = min(j0, y0 + y_margin), max(j1, y1 + y_margin)
+def _exchange(blocks: Blocks, boxes: Array, tiles: Array, values: Array, to_blocks: bool) -> None:
+    """Add the boxes of the tiles to the blocks' values, or else copy these to the boxes."""
+    _, side, rows, _ = tiles.shape
+    lines, overlap = values.shape[2], side - CELLS
+    size = CELLS * lines * CELLS
+    for tile in range(1, len(tiles)):
+        for x in range(boxes[tile, 0, 0], boxes[tile, 1, 0]):
+            for y in range(boxes[tile, 0, 1], boxes[tile, 1, 1]):
+                at, line = ((tile * side + x) * rows + y) * side, x % CELLS * lines + y % CELLS
+                octant = 4 * (x >= CELLS) + 2 * (y >= CELLS)
+                near, far = blocks.of_tiles[tile, octant], blocks.of_tiles[tile, octant + 1]
+                first, second = near * size + line * CELLS, far * size + line * CELLS
+                if to_blocks:
+                    if near:
+                        add_to(values, first, load(tiles, at, CELLS))
+                    if far:
+                        add_to(values, second, load_first(tiles, at + CELLS, _OVERLAP, overlap))
+                else:
+                    # The overlap comes with lanes before it, which the second copy sets right.
+                    ahead = _OVERLAP - overlap
+                    store(tiles, at + CELLS - ahead, load(values, max(second - ahead, 0), _OVERLAP))
+                    store(tiles, at, load(values, first, CELLS))
+
+
+@kernel
+def _along_z(
+    blocks: Blocks, stencils: Array, reach: int, weights: Array, values: Array, narrow: Array,
+    wide: Array,
+) -> None:  # fmt: skip
+    """Both Gaussians at once, with their weights."""
+    lines = values.shape[2]
+    size, joined = CELLS * lines * CELLS, np.empty((CELLS * lines, 3 * CELLS))
+    for block in range(1, len(values)):
+        before, after = blocks.neighbours[block, 2, 0], blocks.neighbours[block, 2, 1]
+        x0, x1 = blocks.ranges[block, 0, 0], blocks.ranges[block, 1, 0]
+        y0, y1 = blocks.ranges[block, 0, 1], blocks.ranges[block, 1, 1]
         for x in range(x0, x1):
-            for y in range(y0, y1):
-                source = ((other * side + x - dx) * rows + y - dy) * side
-                target = ((x + x_margin) * lines + y + y_margin) * length + CELLS + dz
-                add_to(window, target, 1.0, add_from(charges, source, 1.0, zeros))
-    return i0, i1, j0, j1
+            for line in range(x * lines + y0, x * lines + y1):
+                for part, source in enumerate((before, block, after)):
+                    row = load(values, source * size + line * CELLS, CELLS)
+                    store(joined, (3 * line + part) * CELLS, row)
+        level = blocks.level[block]
+        for x in range(x0, x1):
+            for line in range(x * lines + y0, x * lines + y1):
+                first = second = filled(0.0, CELLS)
+                for k in range(CELLS - reach, CELLS + reach + 1):
+                    row = load(joined, 3 * CELLS * line + k, CELLS)
+                    first += entry(stencils, k) * row
+                    second += entry(stencils, stencils.shape[1] + k) * row
+                store(narrow, block * size + line * CELLS, weights[level, 0] * first)
+                store(wide, block * size + line * CELLS, weights[level, 1] * second)
+
+
+@kernel
+def _across(
+    blocks: Blocks, axis: int, stencil: Array, reach: int, values: Array, out: Array, adds: bool
+) -> None:
+    """One Gaussian along x or y, for two neighbouring lines at once."""
+    lines = values.shape[2]
+    size, starts = CELLS * lines * CELLS, np.empty(3 * CELLS, dtype=np.int64)
+    step, other_step = (lines * CELLS, CELLS) if axis == 0 else (CELLS, lines * CELLS)
+    for block in range(1, len(values)):
+        before, after = blocks.neighbours[block, axis, 0], blocks.neighbours[block, axis, 1]
+        for part, source in enumerate((before, block, after)):
+            for i in range(CELLS):
+                starts[part * CELLS + i] = source * size + i * step
+        for j in range(blocks.ranges[block, 0, 1 - axis], blocks.ranges[block, 1, 1 - axis]):
+            for i in range(blocks.ranges[block, 0, axis], blocks.ranges[block, 1, axis], 2):
+                at = block * size + i * step + j * other_step
+                first = second = filled(0.0, CELLS)
+                if adds:
+                    first, second = load(out, at, CELLS), load(out, at + step, CELLS)
+                for k in range(CELLS - reach, CELLS + reach + 2):
+                    row = load(values, entry(starts, i + k) + j * other_step, CELLS)
+                    first += entry(stencil, k) * row
+                    second += entry(stencil, k - 1) * row
+                store(out, at, first)
+                store(out, at + step, second)

@@ -46,13 +46,12 @@ class StrayField:
 
     def load(self, m: np.ndarray) -> np.ndarray:
         """(s h, φ) for each shape function φ. The energy is −½ Σ m · load."""
-        space, s = self.space, self._charges.saturation
         moments = self._summation(self._charges(m))
         moments[:, 0] *= -1
-        local = self._charges.transpose(moments)
+        load = self._charges.transpose(moments)
         if self.thickness is not None:
-            local[2] -= s * space.volumes * (space.element.mass @ (s * m[2][space.nodes]))
-        return space.sum_moments(local) + self.facets.load(m)
+            load[2] -= self._charges.squared_saturation(m[2])
+        return load + self.facets.load(m)
 
 
 def attainable(space: Space, thickness: float | None, accuracy: float) -> tuple[float, list[str]]:

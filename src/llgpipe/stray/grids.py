@@ -5,7 +5,7 @@ import numpy as np
 from llgpipe.mesh.periodicity import periods_of
 from llgpipe.stray import ladder, points, rules, scales, splines, tiles
 from llgpipe.stray.charges import Charges
-from llgpipe.stray.convolution import convolve
+from llgpipe.stray.convolution import Convolution
 from llgpipe.stray.images import Gaussian, TileSums
 from llgpipe.stray.patches import Cutter
 
@@ -61,8 +61,8 @@ class Grids:
 
         self.ladder = rungs = ladder.Ladder(width, depth, self._element.dimension, thickness)
         self._patches, table = cutter.cut(depths)
-        self._shapes = np.pad(table.shapes, ((0, points.PADDING), (0, 0)))
-        self._shapes_by_function = np.ascontiguousarray(self._shapes.T)
+        self._shapes = np.pad(table.shapes, ((0, 0), (0, -space.element.size % points.PADDING)))
+        self._shapes_by_function = np.pad(table.shapes.T, ((0, 0), (0, points.PADDING))).copy("C")
         corners = (charges.corners - origin[:, None]) * self._width / width + _OFFSET
         self._place(table, corners, depths.astype(float), charges.measures, rungs.shares)
         self._periods = [0.0] * space.mesh.dimension
@@ -94,7 +94,7 @@ class Grids:
             )  # fmt: skip
             capacity *= 4
         self.tree = tiles.Tree(*(array[:count].copy() for array in tree))
-        self._neighbours = tiles.connect(self.tree, self._order, self._film)
+        tiles.widen_boxes(self.tree, self._order, self._film)
         side = tiles.CELLS + self._order - 1
         self.shape = count, side, 3 if self._film else side, side
         """That of the values on all tiles. Keep such arrays: fresh pages cost as much as a sum."""
@@ -117,12 +117,13 @@ class Grids:
         self.weights[0] = ladder.weights(width * ratios, thickness)
         reaches = _REACHES[self._order] * self._width * ratios[: ladder.PER_LEVEL]
         self._reaches = np.ceil(reaches / ratios[ladder.PER_LEVEL - 1]).astype(np.int64)
-        self._stencils = np.zeros((ladder.PER_LEVEL, 2 * self._reaches.max() + 1))
-        for g, reach in enumerate(self._reaches.tolist()):
-            stencil = splines.stencil(self._order, self._width * ratios[g], reach + 1)
-            self._stencils[g, : 2 * reach + 1] = np.concatenate([stencil[:0:-1], stencil])
-        up = splines.restrictions(self._order, tiles.CELLS)
-        self._transfers = np.concatenate([up, up.transpose(0, 2, 1)])
+        stencils = [
+            splines.stencil(self._order, self._width * ratios[g], reach + 1)
+            for g, reach in enumerate(self._reaches.tolist())
+        ]
+        self.convolve = Convolution(self.tree, stencils, self._film)
+        restrictions = splines.restrictions(self._order, tiles.CELLS)
+        self._up, self._down = tiles.padded(restrictions.mT), tiles.padded(restrictions)
 
     def tile_sums(self) -> TileSums:
         """The sums that `convolve` leaves out."""
@@ -156,26 +157,18 @@ class Grids:
         """Fills `own` with the charges on the tiles of all levels."""
         passed, passing, order = self._passed, self._passing, self._order
         own[:], passed[passing] = 0, 0
-        where, basis = (self._patches, self._points), (splines.pieces(order), (0.0,) * order)
-        points.spread(
-            *where, self._shapes_by_function, *basis, charges, own.ravel(), passed.ravel()
-        )
-        tiles.transfer(self.tree, self._transfers, passed, True, self._film)
+        tables = self._patches, self._points, self._shapes_by_function, splines.pieces(order)
+        points.spread(*tables, charges, own.ravel(), passed.ravel())
+        tiles.transfer(self.tree, self._up, passed, True)
         own[passing] += passed[passing]
         return own
 
-    def convolve(self, own: Array, gaussians: slice, weights: Array, out: Array) -> None:
-        """On all tiles but the root. `weights` is indexed by (level, one of these Gaussians)."""
-        convolve(
-            self.tree, self._neighbours, self._stencils[gaussians], self._reaches[gaussians],
-            weights, own, out, (0.0,) * self.shape[-1], self._film,
-        )  # fmt: skip
-
     def collect(self, potentials: Array, shape: tuple[int, ...]) -> Array:
+        """The moments for charges of this shape, with the last axis padded."""
         passed, passing, order = self._passed, self._passing, self._order
         passed[passing] = potentials[passing]
-        tiles.transfer(self.tree, self._transfers, passed, False, self._film)
-        moments = np.zeros(shape)
-        where, basis = (self._patches, self._points), (splines.pieces(order), (0.0,) * order)
-        points.collect(*where, self._shapes, *basis, moments, potentials.ravel(), passed.ravel())
+        tiles.transfer(self.tree, self._down, passed, False)
+        moments = np.zeros((*shape[:2], self._shapes.shape[1]))
+        tables = self._patches, self._points, self._shapes, splines.pieces(order)
+        points.collect(*tables, moments, potentials.ravel(), passed.ravel())
         return moments

@@ -37,12 +37,11 @@ class TileSums:
         on_others: Sequence[Gaussian],
     ) -> None:  # fmt: skip
         """`root_periods` has one for each axis, in intervals of the root; 0 for an open one."""
-        self._is_film = len(root_periods) == 2
         terms = [
             (0, 0, g, [_on_root(gaussian, period) for period in root_periods])
             for g, gaussian in enumerate(on_root)
         ]
-        positions = tree.position[:, ::2] if self._is_film else tree.position
+        positions = tree.position[:, ::2] if len(root_periods) == 2 else tree.position
         is_used = tree.boxes[:, 1, 0] > tree.boxes[:, 0, 0]
         for level in range(1, tree.level.max() + 1) if any(root_periods) else ():
             used, periods = (
@@ -61,9 +60,7 @@ class TileSums:
         )
         self.levels = tree.level[self._targets]
         """With `gaussians`, what gives each term its weight."""
-        self._matrices = np.array(factors)
-        self._matrices[:, -1] = factors[:, -1].mT
-        self._tile_count = len(tree.level)
+        self._matrices, self._boxes = tiles.padded(factors.mT), tree.boxes
 
     def add(self, charges: Array, weights: Array, potentials: Array) -> None:
         """With one weight for each term."""
@@ -72,13 +69,12 @@ class TileSums:
     def add_mixed(self, mixed: Array, potentials: Array) -> None:
         """For charges that hold their weights: all tiles for each Gaussian, or the root alone."""
         of_all_tiles = np.minimum(self.gaussians, PER_LEVEL)
-        sources = of_all_tiles * self._tile_count + self._sources + self.gaussians - of_all_tiles
-        self._add(mixed, sources, np.ones(len(sources)), potentials)
+        places = of_all_tiles * len(self._boxes) + self._sources + self.gaussians - of_all_tiles
+        self._add(mixed, places, np.ones(len(places)), potentials)
 
-    def _add(self, charges: Array, sources: Array, weights: Array, potentials: Array) -> None:
-        tiles.add_products(
-            self._targets, sources, self._matrices, weights, charges, potentials, self._is_film
-        )
+    def _add(self, charges: Array, places: Array, weights: Array, potentials: Array) -> None:
+        terms = self._targets, self._sources, places, self._matrices, weights
+        tiles.add_products(self._boxes, *terms, charges, potentials)
 
 
 def _pairs(positions: Array, periods: Array, reach: int) -> list[tuple[int, int, list[int]]]:
@@ -125,7 +121,7 @@ def _between(gaussian: Gaussian, period: float, offset: int, part: int) -> Array
     if part == _DIRECT:
         apart = np.abs(distances + CELLS * offset)
         stencil = np.append(splines.stencil(order, width, reach + 1), 0)
-        return stencil.take(apart, mode="clip") * (abs(offset) <= 1)
+        return stencil.take(apart, mode="clip")
     shift = CELLS * offset - period * round(CELLS * offset / period)
     stencil = splines.periodic_stencil(
         order, width, min(period, _LONG_PERIOD), shift, len(distances)

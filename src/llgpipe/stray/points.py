@@ -7,18 +7,18 @@ from typing import NamedTuple
 
 import numpy as np
 
-from llgpipe.jit.lanes import add_from, add_to, combine, horner, put
+from llgpipe.jit.lanes import Lanes, add_to, entry, filled, from_tuple, load, store, total
 from llgpipe.jit.workers import kernel
 from llgpipe.stray.tiles import CELLS, Tree, descend
 
 Array = np.ndarray
-Row = tuple[float, ...]
-Pieces = tuple[Row, ...]
+Pieces = tuple[tuple[float, ...], ...]
 
 # Points at a time: they stay in the cache.
-_BATCH = 128
-_LANES = 8
-_ZEROS = (0.0,) * _LANES
+_BATCH = 64
+_LANES = 16
+# The highest order of the splines.
+_ORDERS = 8
 PADDING = _LANES
 """Tables of shape functions are read this many points past their end."""
 
@@ -94,90 +94,124 @@ def place(
 
 @kernel
 def spread(
-    patches: Patches, points: Points, shapes: Array, pieces: Pieces, zeros: Row,
+    patches: Patches, points: Points, shapes: Array, pieces: Pieces,
     charges: Array, own: Array, passed: Array,
 ) -> None:  # fmt: skip
     """Add charges, indexed by (source, kind, shape function), to the grids' flattened values.
 
-    `zeros` is a row as long as the splines' order. `shapes` is indexed by (function, point).
+    `shapes` is indexed by (function, point).
     """
-    order, kinds, fractions = len(zeros), charges.shape[1], points.fractions
-    side = CELLS + order - 1
-    values = np.empty((3, _BATCH + _LANES))
-    size, table = len(shapes), shapes.ravel()
+    order, kinds, size = len(pieces), charges.shape[1], len(shapes)
+    side, values, splines = CELLS + order - 1, np.empty((3, _BATCH)), np.empty((3, _BATCH, _ORDERS))
     for patch in range(len(patches.source)):
         source, grid = patches.source[patch], passed if patches.passes[patch] else own
         for start in range(patches.starts[patch], patches.starts[patch + 1], _BATCH):
             count = min(_BATCH, patches.starts[patch + 1] - start)
             rule = patches.rule[patch] + start - patches.starts[patch]
-            for kind in range(kinds):
-                for q in range(0, count, _LANES):
-                    first = (source * kinds + kind) * size
-                    row = combine(table, rule + q, shapes.shape[1], _ZEROS, charges, first, size, 1)
-                    put(values, kind * values.shape[1] + q, 1.0, row)
+            for q in range(0, count, _LANES):
+                first, at = source * kinds * size, rule + q
+                a, b, c = _combinations(charges, first, size, kinds, shapes, at, size)
+                store(values, q, a)
+                store(values, _BATCH + q, b)
+                store(values, 2 * _BATCH + q, c)
+            _set_splines(pieces, points.fractions, start, count, splines)
             for q in range(count):
-                point = np.uint64(start + q)
-                at, weight = points.offsets[point], points.weights[point]
-                x, y = horner(pieces, fractions[0, point]), horner(pieces, fractions[1, point])
+                at, weight = entry(points.offsets, start + q), entry(points.weights, start + q)
+                x, y = _ORDERS * q, _ORDERS * (_BATCH + q)
                 if kinds == 3:
+                    along_y = load(splines, y, pieces)
                     for kind in range(3):
-                        value = weight * values[kind, q]
+                        line = weight * entry(values, kind * _BATCH + q) * along_y
                         for i in range(order):
-                            add_to(grid, at + (3 * i + kind) * side, value * x[i], y)
+                            add_to(grid, at + (3 * i + kind) * side, entry(splines, x + i) * line)
                 else:
-                    z = horner(pieces, fractions[2, point])
+                    along_z = load(splines, _ORDERS * (2 * _BATCH + q), pieces)
+                    along_z *= weight * entry(values, q)
                     for i in range(order):
-                        value = weight * values[0, q] * x[i]
+                        line = entry(splines, x + i) * along_z
                         for j in range(order):
-                            add_to(grid, at + (side * i + j) * side, value * y[j], z)
+                            add_to(grid, at + (side * i + j) * side, entry(splines, y + j) * line)
 
 
 @kernel
 def collect(
-    patches: Patches, points: Points, shapes: Array, pieces: Pieces, zeros: Row,
+    patches: Patches, points: Points, shapes: Array, pieces: Pieces,
     moments: Array, own: Array, passed: Array,
 ) -> None:  # fmt: skip
     """The transpose of `spread`: add the potentials' integrals against the shape functions.
 
-    Here `shapes` is indexed by (point, function).
+    Here `shapes` is indexed by (point, function). Its rows are padded to whole SIMD values, and
+    so are those of `moments`.
     """
-    order, kinds, fractions = len(zeros), moments.shape[1], points.fractions
-    side, size = CELLS + order - 1, moments.shape[2]
-    values, table = np.empty((3, _BATCH)), shapes.ravel()
+    order, kinds, size = len(pieces), moments.shape[1], moments.shape[2]
+    side, values, splines = CELLS + order - 1, np.empty((3, _BATCH)), np.empty((3, _BATCH, _ORDERS))
     for patch in range(len(patches.source)):
         source, grid = patches.source[patch], passed if patches.passes[patch] else own
         for start in range(patches.starts[patch], patches.starts[patch + 1], _BATCH):
             count = min(_BATCH, patches.starts[patch + 1] - start)
             rule = patches.rule[patch] + start - patches.starts[patch]
+            _set_splines(pieces, points.fractions, start, count, splines)
             for q in range(count):
-                point = np.uint64(start + q)
-                at, weight = points.offsets[point], points.weights[point]
-                x, y = horner(pieces, fractions[0, point]), horner(pieces, fractions[1, point])
+                at, weight = entry(points.offsets, start + q), entry(points.weights, start + q)
+                x, y = _ORDERS * q, _ORDERS * (_BATCH + q)
                 if kinds == 3:
+                    along_y = weight * load(splines, y, pieces)
                     for kind in range(3):
-                        line = zeros
-                        for i in range(order):
-                            line = add_from(grid, at + (3 * i + kind) * side, x[i], line)
-                        values[kind, q] = weight * _dot(line, y)
+                        line = _interpolated(splines, x, grid, at + kind * side, 3 * side, pieces)
+                        values[kind, q] = total(line * along_y)
                 else:
-                    line = zeros
+                    line = filled(0.0, pieces)
                     for i in range(order):
-                        for j in range(order):
-                            line = add_from(grid, at + (side * i + j) * side, x[i] * y[j], line)
-                    values[0, q] = weight * _dot(line, horner(pieces, fractions[2, point]))
-            for kind in range(kinds):
-                for i in range(0, size, _LANES):
-                    row = combine(
-                        table, rule * size + i, size, _ZEROS, values, kind * _BATCH, count, 1
-                    )
-                    for lane in range(_LANES):
-                        if i + lane < size:
-                            moments[source, kind, np.uint64(i + lane)] += row[lane]
+                        in_plane = _interpolated(splines, y, grid, at + i * side**2, side, pieces)
+                        line += entry(splines, x + i) * in_plane
+                    along_z = load(splines, _ORDERS * (2 * _BATCH + q), pieces)
+                    values[0, q] = weight * total(line * along_z)
+            for i in range(0, size, _LANES):
+                a, b, c = _combinations(values, 0, _BATCH, kinds, shapes, rule * size + i, count)
+                at = source * kinds * size + i
+                add_to(moments, at, a)
+                if kinds == 3:
+                    add_to(moments, at + size, b)
+                    add_to(moments, at + 2 * size, c)
 
 
 @kernel
-def _dot(a: Row, b: Row) -> float:
-    total = 0.0
-    for i in range(len(a)):
-        total += a[i] * b[i]
-    return total
+def _set_splines(pieces: Pieces, fractions: Array, start: int, count: int, out: Array) -> None:
+    """The values of all that cover each point, by Horner's rule. Indexed by (axis, point, spline).
+
+    In a loop of their own, the long chains of several points overlap.
+    """
+    for axis in range(len(fractions)):
+        for q in range(count):
+            t, values = (
+                entry(fractions, axis * fractions.shape[1] + start + q),
+                from_tuple(pieces[0]),
+            )
+            for power in range(1, len(pieces)):
+                values = values * t + from_tuple(pieces[power])
+            store(out, _ORDERS * (axis * _BATCH + q), values)
+
+
+@kernel
+def _interpolated(
+    splines: Array, first: int, grid: Array, at: int, stride: int, pieces: Pieces
+) -> Lanes:
+    line = entry(splines, first) * load(grid, at, pieces)
+    for i in range(1, len(pieces)):
+        line += entry(splines, first + i) * load(grid, at + i * stride, pieces)
+    return line
+
+
+@kernel
+def _combinations(
+    factors: Array, first: int, step: int, kinds: int, table: Array, at: int, count: int
+) -> tuple[Lanes, Lanes, Lanes]:
+    """For each kind of charge, Σ factors[first + kind · step + k] · (row k of a table from `at`)."""
+    a = b = c = filled(0.0, _LANES)
+    for k in range(count):
+        row = load(table, at + k * table.shape[1], _LANES)
+        a += entry(factors, first + k) * row
+        if kinds == 3:
+            b += entry(factors, first + step + k) * row
+            c += entry(factors, first + 2 * step + k) * row
+    return a, b, c

@@ -66,10 +66,10 @@ class StackField:
         loads = []
         for i, layer in enumerate(self._layers):
             own = _SIGNS * moments[:, _KINDS * i : _KINDS * (i + 1)]
-            local = layer.transpose(own[:, :3])
-            faces = plane.volumes * (plane.element.mass @ charges[:count, _KINDS * i + 3].T)
-            local[2] += layer.saturation * (own[:count, 3].T - self._shares[i] * faces)
-            loads.append(plane.sum_moments(local))
+            load = layer.transpose(own[:, :3])
+            load[2] += plane.sum_moments((layer.saturation * own[:count, 3].T)[None])[0]
+            load[2] -= self._shares[i] * layer.squared_saturation(states[i, 2])
+            loads.append(load)
         return np.hstack(loads) + self.facets.load(m)
 
 

@@ -32,7 +32,7 @@ class Summation:
     def __call__(self, charges: Array) -> Array:
         grids, sums, potentials = self._grids, self._tile_sums, self._potentials
         own = grids.spread(charges, self._own)
-        grids.convolve(own, slice(PER_LEVEL), grids.weights, potentials)
+        grids.convolve(own, grids.weights, potentials)
         sums.add(own, grids.weights[sums.levels, sums.gaussians], potentials)
         return grids.collect(potentials, charges.shape)
 
@@ -47,7 +47,8 @@ class MixedSummation:
         self._own = np.zeros((triples, *grids.shape))
         self._mixed = np.zeros((triples, PER_LEVEL * (count - 1) + weights.shape[1], *tile))
         self._potentials, self._of_gaussian = np.zeros((2, *grids.shape))
-        self._ones = np.ones((len(weights), 1))
+        self._alone = [np.tile(row, (len(weights), 1)) for row in np.eye(PER_LEVEL)]
+        """The weights that sum one Gaussian alone."""
 
     def __call__(self, charges: Array) -> Array:
         grids, potentials, count = self._grids, self._potentials, len(self._potentials)
@@ -59,8 +60,8 @@ class MixedSummation:
             potentials[:] = 0
             for g in range(PER_LEVEL):
                 own = mixed[g * count : (g + 1) * count]
-                grids.convolve(own, slice(g, g + 1), self._ones, self._of_gaussian)
+                grids.convolve(own, self._alone[g], self._of_gaussian)
                 potentials += self._of_gaussian
             self._tile_sums.add_mixed(mixed, potentials)
-            moments.append(grids.collect(potentials, triple.shape))
+            moments.append(grids.collect(potentials, triple.shape)[:, :, : triple.shape[2]])
         return np.concatenate(moments, axis=1)

@@ -9,11 +9,14 @@ from typing import NamedTuple
 
 import numpy as np
 
+from llgpipe.jit.lanes import Lanes, add_to, entry, filled, lane, load, store
 from llgpipe.jit.workers import kernel
 
 Array = np.ndarray
 
 CELLS = 16
+# A row of a tile, padded to whole SIMD values.
+_ROW = 24
 
 
 class Tree(NamedTuple):
@@ -60,64 +63,109 @@ def descend(tree: Tree, level: int, x: int, y: int, z: int, count: int) -> tuple
 
 
 @kernel
-def connect(tree: Tree, order: int, film: bool) -> Array:
-    """Widen the parents' boxes to hold their children's. Returns each tile's 27 neighbours."""
-    neighbours = np.full((len(tree.parent), 27), -1)
+def widen_boxes(tree: Tree, order: int, film: bool) -> None:
+    """Make the parents' boxes hold those of the children that pass their charges on."""
     for tile in range(len(tree.parent) - 1, -1, -1):
-        level, parent, at = tree.level[tile], tree.parent[tile], tree.position[tile]
         if film:
             tree.boxes[tile, 0, 1], tree.boxes[tile, 1, 1] = 0, 3
-        for n in range(27):
-            x, y, z = at[0] + n // 9 - 1, at[1] + n // 3 % 3 - 1, at[2] + n % 3 - 1
-            if (x | y | z) >> level == 0:
-                neighbours[tile, n] = descend(tree, level, x, y, z, 0)[0]
         if tile and tree.passes[tile]:
+            parent = tree.parent[tile]
             tree.passes[parent] = 1
-            for axis in range(3):
-                shift = (at[axis] & 1) * CELLS
-                start = (tree.boxes[tile, 0, axis] + shift) // 2
-                stop = (tree.boxes[tile, 1, axis] + shift + order) // 2
+            for axis in range(0, 3, 2 if film else 1):
+                start, stop = _range_in_parent(tree, tile, axis, order)
                 tree.boxes[parent, 0, axis] = min(tree.boxes[parent, 0, axis], start)
                 tree.boxes[parent, 1, axis] = max(tree.boxes[parent, 1, axis], stop)
-    return neighbours
 
 
 @kernel
-def _product(x: Array, y: Array, z: Array, values: Array, film: bool) -> Array:
-    """Apply a matrix along each axis. Those of x and y are (new, old), that of z is (old, new)."""
-    a, b, c = values.shape
-    first = np.dot(x, values.reshape(a, b * c)).reshape(len(x) * b, c)
-    second = np.dot(first, z).reshape(len(x), b, z.shape[1])
-    if film:
-        return second
-    third = np.empty((len(x), len(y), z.shape[1]))
-    for i in range(len(x)):
-        np.dot(y, second[i], third[i])
-    return third
+def _range_in_parent(tree: Tree, tile: int, axis: int, order: int) -> tuple[int, int]:
+    shift = (tree.position[tile, axis] & 1) * CELLS
+    return (tree.boxes[tile, 0, axis] + shift) // 2, (
+        tree.boxes[tile, 1, axis] + shift + order
+    ) // 2
+
+
+def padded(matrices: Array) -> Array:
+    """Matrices along an axis, indexed by (..., old, new), as the products take them."""
+    result = np.zeros((*matrices.shape[:-1], _ROW))
+    result[..., : matrices.shape[-1]] = matrices
+    return result
 
 
 @kernel
-def _add(out: Array, x: int, y: int, z: int, values: Array) -> None:
-    """Add values to out, starting at (x, y, z), as far as they overlap."""
-    start, stop = max(0, -z), min(values.shape[2], out.shape[2] - z)
-    for i in range(max(0, -x), min(values.shape[0], out.shape[0] - x)):
-        for j in range(max(0, -y), min(values.shape[1], out.shape[1] - y)):
-            for k in range(stop - start):
-                out[i + x, j + y, np.uint64(k + start + z)] += values[i, j, np.uint64(k + start)]
+def _combination(
+    factors: Array, first: int, step: int, rows: Array, at: int, stride: int, start: int, stop: int
+) -> Lanes:
+    """Σ factors[first + k step] · (the row at `at` + k stride), over start ≤ k < stop."""
+    sums = filled(0.0, _ROW)
+    for k in range(start, stop):
+        sums += entry(factors, first + k * step) * load(rows, at + k * stride, _ROW)
+    return sums
 
 
 @kernel
-def transfer(tree: Tree, matrices: Array, values: Array, up: bool, film: bool) -> None:
-    """Add charges to the parents', from the leaves up, or potentials to the children's."""
+def _add_product(
+    x: Array, y: Array, z: Array, weight: float, values: Array, old: Array, out: Array, new: Array,
+    work: Array,
+) -> None:  # fmt: skip
+    """Apply a matrix along each axis to the box `old` of a tile, and add the box `new` to out."""
+    side, rows, _ = values.shape
+    plane = rows * _ROW
+    along_y = side * plane if rows == side else 0
+    for i in range(old[0, 0], old[1, 0]):
+        for j in range(old[0, 1], old[1, 1]):
+            row = _combination(values, (i * rows + j) * side, 1, z, 0, _ROW, old[0, 2], old[1, 2])
+            store(work, i * plane + j * _ROW, weight * row)
+        # In a film, this axis holds the kinds of charge.
+        for j in range(new[0, 1], new[1, 1] if rows == side else 0):
+            row = _combination(y, j, _ROW, work, i * plane, _ROW, old[0, 1], old[1, 1])
+            store(work, along_y + i * plane + j * _ROW, row)
+    for i in range(new[0, 0], new[1, 0]):
+        # The matrices between levels are banded.
+        start, stop = old[0, 0], old[1, 0]
+        while start < stop and not entry(x, start * _ROW + i):
+            start += 1
+        while start < stop and not entry(x, (stop - 1) * _ROW + i):
+            stop -= 1
+        for j in range(new[0, 1], new[1, 1]):
+            row = _combination(x, i, _ROW, work, along_y + j * _ROW, plane, start, stop)
+            at = (i * rows + j) * side
+            if at + _ROW <= out.size:
+                # The padding adds zeros to the next row.
+                add_to(out, at, row)
+            else:
+                for k in range(side):
+                    out[i, j, k] += lane(row, k)
+
+
+@kernel
+def _work(values: Array) -> Array:
+    return np.empty(2 * values.shape[1] * values.shape[2] * _ROW)
+
+
+@kernel
+def transfer(tree: Tree, matrices: Array, values: Array, up: bool) -> None:
+    """Add charges to the parents', from the leaves up, or potentials to the children's.
+
+    `matrices` has one for either half of a parent.
+    """
+    work, part = _work(values), np.empty((2, 3), dtype=np.int64)
+    order, is_film = values.shape[1] - CELLS + 1, values.shape[2] == 3
     for n in range(1, len(tree.parent)):
         tile = len(tree.parent) - n if up else n
-        if tree.passes[tile]:
-            at, parent = tree.position[tile], tree.parent[tile]
-            x, y, z = matrices[at[0] & 1], matrices[at[1] & 1], matrices[2 + (at[2] & 1)]
-            if not up:
-                x, y, z = matrices[2 + (at[0] & 1)], matrices[2 + (at[1] & 1)], matrices[at[2] & 1]
-            source, target = (tile, parent) if up else (parent, tile)
-            _add(values[target], 0, 0, 0, _product(x, y, z, values[source], film))
+        if not tree.passes[tile]:
+            continue
+        at, parent, box = tree.position[tile], tree.parent[tile], tree.boxes[tile]
+        for axis in range(3):
+            is_kind = is_film and axis == 1
+            part[0, axis], part[1, axis] = (
+                (0, 3) if is_kind else _range_in_parent(tree, tile, axis, order)
+            )
+        x, y, z = matrices[at[0] & 1], matrices[at[1] & 1], matrices[at[2] & 1]
+        if up:
+            _add_product(x, y, z, 1.0, values[tile], box, values[parent], part, work)
+        else:
+            _add_product(x, y, z, 1.0, values[parent], part, values[tile], box, work)
 
 
 @kernel
@@ -147,18 +195,17 @@ def mix(tree: Tree, weights: Array, per_level: int, charges: Array, out: Array) 
 
 @kernel
 def add_products(
-    targets: Array, sources: Array, matrices: Array, weights: Array, charges: Array, out: Array,
-    film: bool,
+    boxes: Array, targets: Array, sources: Array, places: Array, matrices: Array, weights: Array,
+    charges: Array, out: Array,
 ) -> None:  # fmt: skip
-    """For each term, apply its `matrices` along the axes of a source, and add that to a target."""
-    for term in range(len(targets)):
+    """For each term, apply its `matrices` to a source tile's charges, and add that to a target.
+
+    These charges stand at the term's place in `charges`.
+    """
+    work = _work(out)
+    for term, (target, source) in enumerate(zip(targets, sources)):
         x, y, z = matrices[term, 0], matrices[term, 1], matrices[term, -1]
-        values = _product(x, y, z, charges[sources[term]], film)
-        _add_multiple(out[targets[term]], weights[term], values)
-
-
-@kernel
-def _add_multiple(out: Array, factor: float, values: Array) -> None:
-    sums, added = out.reshape(-1), values.reshape(-1)
-    for i in range(len(sums)):
-        sums[i] += factor * added[i]
+        values = charges[places[term]]
+        _add_product(
+            x, y, z, weights[term], values, boxes[source], out[target], boxes[target], work
+        )
