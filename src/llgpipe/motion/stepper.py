@@ -105,8 +105,11 @@ class Stepper:
         # A fifth state makes the predictor more accurate, and explicit forces less stable.
         rate = model.stray_rate if scheme.linearizes else model.rate
         limits = [filtered.explicit_limit(rate, model.least_damping, n) for n in (5, 4)]
-        with_stray = scheme.linearizes and step.tau > limits[1]
-        is_extra = self.time.predictor.extra_state and (with_stray or step.tau < limits[0])
+        stray_share = 0.0
+        if scheme.linearizes and step.tau > limits[1]:
+            is_enough = step.tau <= limits[1] / (1 - model.local_share)
+            stray_share = model.local_share if is_enough else 1.0
+        is_extra = self.time.predictor.extra_state and (stray_share == 1 or step.tau < limits[0])
         predictor = past.m_at(step.tau, filtered.ORDER + is_extra, field.blend)
 
         def solve(
@@ -115,7 +118,7 @@ class Stepper:
         ) -> tuple[Array, Array]:  # fmt: skip
             t = self.field_time(past.t, t)
             return scheme.solve_twice(
-                t, base, theta, predictor, guess, shift, is_unit, fall_back, with_stray
+                t, base, theta, predictor, guess, shift, is_unit, fall_back, stray_share
             )
 
         guess = filtered.guess_of_velocity(past, step.tau, field.space.rough_norm)

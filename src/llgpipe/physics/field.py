@@ -152,6 +152,15 @@ class EffectiveField:
         assert self.stray
         return self.stray_unit * self.stray.load(m)
 
+    def local_stray_load(self, mz: Array) -> Array:
+        """(μ B_z, φ) for the field −μ0 Ms m_z of a thin film, with the mean Ms of each cell."""
+        return self.space.apply(self._local_stray_factors, mz[None])[0]
+
+    @functools.cached_property
+    def _local_stray_factors(self) -> Array:
+        strength = cell_means(self.space, -MU0 * self.moment * self.saturation)
+        return (strength * self.space.volumes)[None]
+
     @property
     def stray_unit(self) -> float:
         """The force of a stray field of the size Ms."""

@@ -61,7 +61,7 @@ class IterativeSolver:
         self.space, self.effort, self._links = space, effort, links
         self.factored_gamma = math.nan
         """The γ that the preconditioner uses. A checkpoint keeps it, to resume bit for bit."""
-        self._ready = False
+        self._ready, self._factored_share = False, 0.0
         self.iterations = 0
 
     @functools.cached_property
@@ -130,16 +130,16 @@ class IterativeSolver:
         gamma, exchange, ratio = system.gamma, system.field.exchange, self.effort.refactor_ratio
         if not gamma / ratio <= self.factored_gamma <= gamma * ratio:
             self.factored_gamma, self._ready = gamma, False
-        if not self._ready:
+        if not self._ready or system.stray_share != self._factored_share:
             shares = exchange / (np.max(exchange) or 1.0)
             damping = system.damping
             if system.multiplier is not None and gamma:
                 # H lies between 0 and the model's rate.
                 model, theta = system.field.model, self.factored_gamma / np.max(exchange)
-                rate = model.rate - model.stray_rate * (0.7 if system.with_stray else 1)
+                rate = model.rate - model.stray_rate * (0.7 if system.with_stray else 1 - system.stray_share)
                 damping = damping + theta * system.precession * max(rate, 0) / 2
             self._factors.factor(damping, self.factored_gamma * shares, system.precession)
-            self._ready = True
+            self._ready, self._factored_share = True, system.stray_share
 
     def _iterate(
         self, apply: Operator, precondition: Operator, rhs: Array, target: float

@@ -21,6 +21,12 @@ from llgpipe.physics.equation import Equation
 
 # Four of them fall on a pulse of 1/10,000 of a stage, which is the shortest that steps find.
 _TIMES = 40_000
+# The wave number times the exchange length. With a share of the stray field implicit, a wave that
+# feels less of it grows, unless it is so fast that the steps damp it. That holds from 1.3 on, and
+# tests/stepping/test_filtered.py checks it.
+_RULED_BY_EXCHANGE = 1.4
+# Beyond this, the iterations of a step grow about as fast as its length.
+_MOST_LOCAL = 0.75
 
 
 @dataclass(frozen=True, eq=False)
@@ -43,6 +49,8 @@ class Model:
     least_weight: float
     is_endless: bool = False
     """Whether it is a periodic film without any edge."""
+    local_share: float = 0
+    """Of a film's field −Ms m_z, the share that all waves feel which exchange does not rule."""
 
     @classmethod
     def of(cls, equation: Equation, sample: Sampler, duration: float = 0) -> Self:
@@ -77,6 +85,7 @@ class Model:
             response=float(np.max(moment / weight)),
             least_weight=float(np.min(weight)),
             is_endless=_is_endless(sample.space),
+            local_share=_local_share(equation, sample.space, MU0 * moment**2 / exchange),
         )
 
     def with_field_strength(self, strength: float) -> Self:
@@ -135,6 +144,15 @@ def _is_endless(space: Space) -> bool:
     periods = periods_of(space.mesh.periodicity)
     is_whole = math.isclose(space.volume, math.prod(periods.values()))
     return len(periods) == space.mesh.dimension and is_whole
+
+
+def _local_share(equation: Equation, space: Space, inverse_squared_lengths: Values) -> float:
+    """The demagnetizing factor across the film for the shortest such wave."""
+    if not (equation.stray_field and equation.thickness):
+        return 0
+    thickness = np.ptp(space.mesh.layers) if space.mesh.layers else equation.thickness
+    phase = _RULED_BY_EXCHANGE * thickness * math.sqrt(np.max(inverse_squared_lengths))
+    return min(-math.expm1(-phase) / phase, _MOST_LOCAL)
 
 
 def _rkky_density(equation: Equation, sample: Sampler) -> Values:

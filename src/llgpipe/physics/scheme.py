@@ -69,17 +69,17 @@ class TangentPlaneScheme:
 
         Without `fall_back`, raises NotConverged where UMFPACK would take over from GMRES.
         """
-        with_stray = theta * self.field.model.stray_rate > 1
-        system = self._system(t, base, theta, predictor, guess, unit_length, with_stray)
+        stray_share = float(theta * self.field.model.stray_rate > 1)
+        system = self._system(t, base, theta, predictor, guess, unit_length, stray_share)
         x = self._by_gmres(lambda: self.iterative.solve(system, guess), t, fall_back)
         return self._direct.solve(system) if x is None else x
 
     def solve_twice(
         self, t: float, base: Array, theta: float, predictor: Array, guess: Array,
-        shift: Callable[[Array], Array], unit_length: bool, fall_back: bool, with_stray: bool,
+        shift: Callable[[Array], Array], unit_length: bool, fall_back: bool, stray_share: float,
     ) -> tuple[Array, Array]:  # fmt: skip
         """m and (v, λ), once shift(v) of a first solution has been added to the base."""
-        system = self._system(t, base, theta, predictor, guess, unit_length, with_stray)
+        system = self._system(t, base, theta, predictor, guess, unit_length, stray_share)
         self.tally.solves += 1
         found = self._by_gmres(
             lambda: self.iterative.solve_twice(system, guess, shift), t, fall_back
@@ -92,14 +92,14 @@ class TangentPlaneScheme:
 
     def _system(
         self, t: float, base: Array, theta: float, predictor: Array, guess: Array | None,
-        unit_length: bool, with_stray: bool,
+        unit_length: bool, stray_share: float,
     ) -> System:  # fmt: skip
         if self.normalize == "nodal":
             predictor = predictor / np.linalg.norm(predictor, axis=0)
         multiplier = guess[3:] if self.linearizes and theta and guess is not None else None
         return System(
             self.field, self.inertia, t, base, theta, predictor, self.normalize == "pointwise",
-            unit_length, self.at_nodes, multiplier, with_stray,
+            unit_length, self.at_nodes, multiplier, stray_share,
         )  # fmt: skip
 
     def _by_gmres(self, solve: Callable[[], _Result], t: float, fall_back: bool) -> _Result | None:

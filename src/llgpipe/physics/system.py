@@ -58,8 +58,15 @@ class System:
     """Whether the constraint holds at each node, where the predictor has unit length."""
     multiplier: Array | None = None
     """A prediction of λ. With it, the forces are linearized about m̂."""
-    with_stray: bool = False
-    """Whether H holds the stray field too, which then costs an evaluation in each iteration."""
+    stray_share: float = 0
+    """That of the stray field in H. All of it costs an evaluation in each iteration.
+
+    A smaller share is that of a thin film's local field, which costs next to nothing.
+    """
+
+    @property
+    def with_stray(self) -> bool:
+        return self.stray_share == 1
 
     @property
     def damping(self) -> Values:
@@ -112,7 +119,9 @@ class System:
         if self.with_stray:
             return load - field.new_stray_load(u)
         if field.stray:
-            return load - field.stray.facets.load(u, field.stray_unit)
+            load = load - field.stray.facets.load(u, field.stray_unit)
+            if self.stray_share:
+                load[2] -= self.stray_share * field.local_stray_load(u[2])
         return load
 
     def changes_by(self, shift: Array) -> tuple[Array, Array | float]:

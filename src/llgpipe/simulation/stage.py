@@ -165,7 +165,9 @@ class ActiveStage:
             controller = UniformSteps(time.step, order)
         elif time.order == "filtered":
             longest = explicit_limit(self.model.stray_rate, damping)
-            controller = FilteredSteps(*time.step_limits(self.duration), order, False, longest)
+            local = 0 if self.case.solver == "direct" else self.model.local_share
+            limits = time.step_limits(self.duration)
+            controller = FilteredSteps(*limits, order, False, longest, local)
         else:
             controller = AdaptiveSteps(*time.step_limits(self.duration), order, selects)
         share = stable_share(_USABLE_DAMPING * damping) if time.order == "blend" else 1

@@ -84,7 +84,9 @@ def explicit_limit(rate: float, damping: float, states: int = ORDER) -> float:
 @dataclass(frozen=True)
 class FilteredSteps(AdaptiveSteps):
     longest_explicit: float = math.inf
-    """In longer steps the stray field is implicit."""
+    """In longer steps a share of the stray field is implicit."""
+    local_share: float = 0
+    """The share that costs no evaluation, and leaves that much less to bound the step."""
 
     def _first_step(self, past: Past, solve: Stage, gauge: Gauge) -> float:
         safe = min(gauge.safe_step, self.longest_explicit, self.max_step)
@@ -99,6 +101,7 @@ class FilteredSteps(AdaptiveSteps):
             raise self._too_short(past, wanted)
         tau = last if _KEPT[0] * last <= wanted <= _KEPT[1] * last else wanted
         tau = min(max(tau, _LEAST_RATIO * last), _LARGEST_RATIO * last, self.max_step)
-        if self.longest_explicit <= wanted < _COST_OF_IMPLICIT * self.longest_explicit:
-            tau = min(max(tau, last), self.longest_explicit)
+        longest = self.longest_explicit / (1 - self.local_share)
+        if longest <= wanted < _COST_OF_IMPLICIT * longest:
+            tau = min(max(tau, last), longest)
         return max(tau, self.min_step), ORDER
