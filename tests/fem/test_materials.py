@@ -2,12 +2,16 @@ import numpy as np
 import pytest
 from helpers import irregular_mesh
 
-from llgpipe.fem import kernels, quadrature
+from llgpipe.fem import quadrature
+from llgpipe.fem.norms import measure
+from llgpipe.fem.predictor import Predictor
 from llgpipe.fem.recovery import squared_indicators
 from llgpipe.fem.space import Space
 from llgpipe.linalg.factor import Factorization
+from llgpipe.linalg.saddle import Saddle
 from llgpipe.mesh.forest import Forest
 from llgpipe.mesh.mesh import box_mesh
+from llgpipe.physics.length import length_defect
 
 spaces = pytest.mark.parametrize(("d", "degree"), [(2, 1), (2, 3), (3, 1), (3, 2)])
 
@@ -39,41 +43,38 @@ def test_the_load_of_values_and_gradients_is_mass_and_stiffness(d, degree):
 
 @spaces
 @pytest.mark.parametrize("normalize", [False, True])
-def test_the_saddle_and_length_kernels_follow_their_formulas(d, degree, normalize):
+@pytest.mark.parametrize("rows", [0, 1, 3])
+def test_the_saddle_and_length_kernels_follow_their_formulas(d, degree, normalize, rows):
     space, random = irregular_space(d, degree), np.random.default_rng(0)
-    element = space.element
     x, m = random.normal(size=(4, space.size)), 1 + random.random((3, space.size))
-    beta, elliptic = random.random(space.cell_count), space.factors(0.3, 0.1)
-    local = random.random((3, 3, len(element.weights), space.cell_count))
-    # Linear triangles have a kernel of their own, which takes no local matrices.
-    local = np.empty((0, 0, 0, 0)) if degree == 1 else local
+    beta = random.random(space.cell_count)
+    local = random.random((rows, rows, len(space.element.weights), space.cell_count))
+    matrices = local if rows == 3 else np.eye(3)[:, :, None, None] * local.sum(axis=(0, 1))
 
     def integrand(cells):
-        n, u = quadrature.values(space, m, cells), quadrature.values(space, x, cells)
+        n, u = (space.element.values @ f[:, space.nodes[:, cells]] for f in (m, x))
         n = n / np.linalg.norm(n, axis=0) if normalize else n
         force, dot = beta[cells] * np.cross(n, u[:3], axis=0) + u[3] * n, (n * u[:3]).sum(axis=0)
-        if len(local):
-            force += np.einsum("ijqe,jqe->iqe", local[..., cells], u[:3])
+        force += np.einsum("ijqe,jqe->iqe", matrices[..., cells], u[:3])
         return np.array([*force, dot, (1 + (n * n).sum(axis=0)) / 2 - dot]), None
 
     expected = quadrature.load(space, integrand, 5)
-    expected[:3] += space.apply(elliptic, x[:3])
-    tables = element.values, element.tests, space.volumes
-    saddle = space.integrate(
-        kernels.apply_saddle,
-        4,
-        space.nodes,
-        element.matrices,
-        elliptic,
-        *tables,
-        m,
-        normalize,
-        x,
-        beta,
-        local,
-    )
-    length = space.integrate(kernels.length_defect, 1, space.nodes, *tables, x[:3], m, normalize)
-    np.testing.assert_allclose([*saddle, *length], expected, atol=1e-12)
+    expected[:3] += space.apply(space.factors(0.3, 0.1), x[:3])
+    predictor = Predictor(space, m, normalize)
+    saddle = Saddle(None, predictor, 0.3, 0.1, beta, local if rows else None)
+    image = saddle.apply(x) / saddle.weights[[0, 0, 0, 1]]
+    length = length_defect(space, x[:3], predictor.at_points)
+    np.testing.assert_allclose([*image, length], expected, atol=1e-12)
+
+
+@pytest.mark.parametrize("cells", [1, 3, 4, 5, 13])
+def test_a_last_batch_with_spare_lanes_counts_each_cell_once(cells):
+    space = Space(Forest.plant(box_mesh([(0, 3), (0, 1)], [cells, 1])), 2)
+    x, y = space.node_points()
+    m = np.array([x * y, x, 0 * x])
+    assert space.norm(m) ** 2 == pytest.approx(3 + 9)
+    assert space.gradient_norm(m) ** 2 == pytest.approx(1 + 9 + 3)
+    assert measure(space, m, 0, None).squared_gradient == pytest.approx(1 + 9 + 3)
 
 
 @spaces

@@ -9,6 +9,7 @@ from scipy.integrate import solve_bvp
 from scipy.optimize import brentq
 
 import llgpipe
+from llgpipe.stepping.filtered import explicit_limit
 from llgpipe.storage.final import read_final
 
 MU0, GAMMA0 = 4e-7 * np.pi, 2.211e5
@@ -195,6 +196,21 @@ def test_a_long_rest_at_the_limit_of_stability_brings_no_warning():
     state = last_state(problem, {"rtol": 0.02})
     assert state.record.my == pytest.approx(0, abs=1e-4)
     assert state.warnings == ()
+
+
+def test_a_thin_film_precesses_in_steps_beyond_the_limit_of_an_explicit_stray_field():
+    stage = {"run": {"duration": "1 ns", "B": ["3 mT", 0, 0]}}
+    problem = film(50, 50, [1, 0.3, 0], stage, Ku=0, alpha=0.01) | {"stray_field": True}
+    problem["domain"]["periodic"] = ["x", "y"]
+    ours = last_state(problem)
+
+    def field(t, m):
+        return GAMMA0 * np.array([3e-3 / MU0, 0, -MS * m[2]])
+
+    exact = spin_path([1, 0.3, 0], 0.01, field, [0, 1e-9])[-1]
+    np.testing.assert_allclose(mean(ours), exact, atol=0.003)
+    assert ours.step < 0.5 * 1e-9 / explicit_limit(GAMMA0 * MS, 0.01)
+    assert ours.warnings == ()
 
 
 def bubble_in_cobalt(width, chirality=1):

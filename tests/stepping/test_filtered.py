@@ -3,7 +3,8 @@
 import numpy as np
 import pytest
 
-from llgpipe.stepping.filtered import filtered_step
+from llgpipe.physics.model import local_share
+from llgpipe.stepping.filtered import explicit_limit, filtered_step
 from llgpipe.stepping.past import Past
 
 
@@ -34,3 +35,43 @@ def test_the_stiffest_modes_die_out():
 def test_a_precession_errs_in_fourth_order(angle):
     error = np.abs(multipliers(1j * angle) - np.exp(1j * angle)).min()
     assert error / angle == pytest.approx(0.27 * angle**4, rel=0.1)
+
+
+def growth(implicit, explicit, damping, tau):
+    """The largest multiplier of α v + m × v = −implicit · u − explicit · û, for a small tilt u."""
+    inertia = np.array([[damping, -1], [1, damping]])
+
+    def solve(t, base, theta, predictor, guess, shift):
+        def velocity(base):
+            force = -implicit @ base - explicit @ predictor
+            return np.linalg.solve(inertia + theta * implicit, force)
+
+        base = base + shift(velocity(base)).reshape(2, 8)
+        return base + theta * velocity(base), None
+
+    states = tuple(np.eye(8).reshape(4, 2, 8))
+    past = Past(0, states, states, (tau, tau, tau))
+    new, _ = filtered_step(solve, past, tau, tau, past.m_at(tau, 4), None)
+    return np.abs(np.linalg.eigvals(np.vstack([*states[1:], new]))).max()
+
+
+def growth_in_film(thickness, damping, share):
+    """Among Kalinikos and Slavin's waves, at the longest step. Lengths are in exchange lengths."""
+    tau, largest = explicit_limit(1, damping, implicit_share=share), 0
+    for k in np.geomspace(0.01, 30, 60):
+        across = -np.expm1(-k * thickness) / (k * thickness)
+        for along in (0, 1 - across):
+            implicit, explicit = np.diag([k**2, k**2 + share]), np.diag([along, across - share])
+            largest = max(largest, growth(implicit, explicit, damping, tau))
+    return largest
+
+
+@pytest.mark.parametrize("thickness", [0.1, 0.4, 0.5, 0.7, 1, 2, 5, 20])
+@pytest.mark.parametrize("damping", [0, 0.01, 0.1, 0.3, 1])
+def test_no_wave_of_a_film_grows_in_the_longer_steps_of_a_local_share(thickness, damping):
+    assert growth_in_film(thickness, damping, local_share(thickness)) < 1 + 1e-4
+
+
+@pytest.mark.parametrize(("thickness", "share"), [(0.4, 0.75), (2, 0.5)])
+def test_a_larger_share_is_unstable(thickness, share):
+    assert growth_in_film(thickness, 0.01, share) > 1.005

@@ -39,8 +39,7 @@ _LENGTH_PER_RTOL = 0.4
 
 def gradient_scale(space: Space, m: Array) -> float:
     """‖∇m‖, but no less than that of a slight turn across the domain."""
-    squared = np.einsum("cn,cn", m, space.apply(space.factors(0, 1), m))
-    return max(math.sqrt(max(squared, 0)), slight_gradient(space))
+    return max(space.gradient_norm(m), slight_gradient(space))
 
 
 def slight_gradient(space: Space, turn: float = _SLIGHT_TURN) -> float:
@@ -55,7 +54,7 @@ def spatial_error(space: Space, squares: Array) -> float:
 
 def shortest_wave_numbers(space: Space) -> Array:
     """That of the first wave that each cell lacks, which is what its error looks like."""
-    diameters, d = space.mesh.diameters(), space.mesh.dimension
+    diameters, d = space.diameters, space.mesh.dimension
     # A thin cell errs across its width.
     widths = np.minimum(diameters, 2 * d * space.volumes / diameters ** (d - 1))
     return math.pi * space.element.degree / widths

@@ -90,7 +90,7 @@ def _shapes_at(space: Space, points: Array) -> tuple[Array, Array]:
 
 
 def _divisible(space: Space) -> Array:
-    return space.mesh.diameters() > _SMALLEST * space.extent
+    return space.diameters > _SMALLEST * space.extent
 
 
 def coarse_for(what: str) -> str:

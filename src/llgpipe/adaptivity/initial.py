@@ -124,7 +124,7 @@ class Start:
         if self.model.equation.is_si and isinstance(state, Gridded) and state.is_rough:
             return self._from_rough(space, function, Witnesses.none(d))
         while True:
-            m, diameters = function(space.node_points()), space.mesh.diameters()
+            m, diameters = function(space.node_points()), space.diameters
             cells, xi, _ = locate(space.mesh, points)
             ours = space.function(m).in_cells(cells, xi, gradient=False)[0]
             errors = np.linalg.norm(ours / np.linalg.norm(ours, axis=0) - values, axis=0)

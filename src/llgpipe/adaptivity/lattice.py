@@ -54,7 +54,7 @@ def passes_lattice(adapter: Adapter, space: Space, m: np.ndarray) -> bool:
 
 def turn_per_length(space: Space, m: np.ndarray) -> float:
     """The largest change of m within a cell, over its diameter: a lower bound on |∇m|."""
-    return float((_chords(space, m) / space.mesh.diameters()).max())
+    return float((_chords(space, m) / space.diameters).max())
 
 
 def _chords(space: Space, m: np.ndarray) -> np.ndarray:

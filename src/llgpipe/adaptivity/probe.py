@@ -55,7 +55,7 @@ class Probe:
         offsets = space.corners.mean(axis=1) - np.array(self.point)[:, None]
         if space.mesh.periodicity:
             offsets = space.mesh.periodicity.shortest(offsets)
-        distances = np.maximum(np.linalg.norm(offsets, axis=0) - space.mesh.diameters() / 2, 0)
+        distances = np.maximum(np.linalg.norm(offsets, axis=0) - space.diameters / 2, 0)
         return np.exp(-6 * distances / self.reach)
 
 

@@ -131,7 +131,7 @@ def accumulate(
 def gradients(
     tables: Array, inverse: Array, batch: Array, start: int, stop: int, work: Array, out: Array
 ) -> None:
-    """∂ⱼuᵢ at the points of `tables`, as the component i·d + j. `work` has d rows for each point."""
+    """∂ⱼuᵢ at the points of `tables`, as the component i·d + j. `work` has d rows per point."""
     d, points, size = tables.shape
     multiply(tables.reshape(d * points, size), batch, work)
     for j in range(d):

@@ -55,6 +55,17 @@ class Element:
         """The shape functions at reference points."""
         return np.array([self._shapes.CalcShape(*x).NumPy() for x in points]) @ self._to_lagrange
 
+    def at_barycentric(self, coordinates: np.ndarray) -> np.ndarray:
+        """Those of a simplex as Πⱼ binom(p λⱼ, iⱼ), indexed by (shape function, point).
+
+        NGSolve takes a call for each point, which is twenty times slower for some hundred.
+        """
+        p, binomials = self.degree, [np.ones_like(coordinates)]
+        for i in range(p):
+            binomials.append(binomials[-1] * (p * coordinates - i) / (i + 1))
+        indices = np.column_stack([p - self.lattice.sum(axis=1), self.lattice])
+        return np.array(binomials)[indices, np.arange(len(coordinates))].prod(axis=1)
+
     def tabulate_gradients(self, points: np.ndarray) -> np.ndarray:
         """Their derivatives, indexed by (axis, point, shape function)."""
         tables = np.array([self._shapes.CalcDShape(*x).NumPy() for x in points])

@@ -233,3 +233,16 @@ def mix_axes(matrices: Array, g: Array) -> Array:
                     for e in range(g.shape[3]):
                         result[c, j, q, e] += matrices[a, j, e] * g[c, a, q, e]
     return result
+
+
+@kernel
+def weighted_lengths(u: Array, weights: Array, squared: bool) -> float:
+    """Σ weights · |u| over the nodes, or the same with |u|²."""
+    squares = np.zeros(len(weights))
+    for c in range(len(u)):
+        for i in range(len(weights)):
+            squares[i] += u[c, i] ** 2
+    total = 0.0
+    for i in range(len(weights)):
+        total += weights[i] * (squares[i] if squared else np.sqrt(squares[i]))
+    return total

@@ -4,6 +4,8 @@ The preconditioner averages the inverses of the cells' mass matrices by volume. 
 on the grading of the mesh, and gains about a digit per iteration. Fixed nodes take no part.
 """
 
+from typing import Any
+
 import numpy as np
 
 from llgpipe.fem import kernels
@@ -16,9 +18,9 @@ _MAX_ITERATIONS = 200
 
 def solve_mass(space: Space, load: Array, reduction: float) -> Array:
     """M⁻¹ load, until the error has shrunk by `reduction`."""
-    share = space.on_free_nodes(space.inverse_patch_volumes[0])
+    share = _shares(space)
     solution, direction = np.zeros(load.shape), np.zeros(load.shape)
-    residual = share * load
+    residual = np.ascontiguousarray(share * load)
     first, previous = 0.0, np.inf
     for _ in range(_MAX_ITERATIONS):
         update = _cell_inverses(space, residual)
@@ -35,14 +37,13 @@ def solve_mass(space: Space, load: Array, reduction: float) -> Array:
 
 def roughly_solve_mass(space: Space, load: Array) -> Array:
     """M⁻¹ load within a few percent: one iteration, and one more with the same step length."""
-    share = space.on_free_nodes(space.inverse_patch_volumes)
-    direction = share * _cell_inverses(space, share * load)
-    image = space.mass(direction)
-    curvature = _dot(direction, image)
-    if not curvature > 0:
-        return direction
-    length = _dot(direction, load) / curvature
-    return length * (direction + share * _cell_inverses(space, share * (load - length * image)))
+    element = space.element
+    tables = space.nodes, element.mass, element.inverse_mass, space.volumes
+    return _two_iterations(*tables, _shares(space), np.ascontiguousarray(load))
+
+
+def _shares(space: Space) -> Array:
+    return space.on_free_nodes(space.inverse_patch_volumes[0])
 
 
 def _cell_inverses(space: Space, u: Array) -> Array:
@@ -50,8 +51,59 @@ def _cell_inverses(space: Space, u: Array) -> Array:
     return space.integrate(kernels.apply_matrices, len(u), space.nodes, inverse, volumes, u)
 
 
+@kernel
+def _two_iterations(
+    nodes: Array, mass: Array, inverse: Array, volumes: Array, share: Array, load: Array
+) -> Array:
+    """In one kernel, since the calls would cost a small mesh more than the work."""
+    zeros = np.zeros(load.shape)
+    direction = _preconditioned(nodes, inverse, volumes, share, load, 0.0, zeros)
+    image = _applied(nodes, mass, volumes, direction)
+    curvature = _dot(direction, image)
+    if not curvature > 0:
+        return direction
+    length = _dot(direction, load) / curvature
+    solution = _preconditioned(nodes, inverse, volumes, share, load, length, image)
+    for c in range(len(load)):
+        for i in range(len(share)):
+            solution[c, i] = length * (direction[c, i] + solution[c, i])
+    return solution
+
+
+@kernel
+def _preconditioned(
+    nodes: Array, inverse: Array, volumes: Array, share: Array, load: Array, length: float,
+    image: Array,
+) -> Array:  # fmt: skip
+    """For the residual load − length · image."""
+    residual = np.empty(load.shape)
+    for c in range(len(load)):
+        for i in range(len(share)):
+            residual[c, i] = share[i] * (load[c, i] - length * image[c, i])
+    update = _applied(nodes, inverse, volumes, residual)
+    for c in range(len(load)):
+        for i in range(len(share)):
+            update[c, i] *= share[i]
+    return update
+
+
+@kernel
+def _applied(nodes: Array, matrix: Array, volumes: Array, u: Array) -> Array:
+    out = np.zeros(u.shape)
+    matrices, factors = matrix.reshape(1, len(nodes), -1), volumes.reshape(1, -1)
+    # A literal 0 would have Numba compile the kernel once more.
+    first: Any = np.int64(0)
+    kernels.apply_matrices(first, len(volumes), nodes, out, nodes, matrices, factors, u)
+    return out
+
+
+@kernel
 def _dot(a: Array, b: Array) -> float:
-    return sum(map(np.dot, a, b))
+    total = 0.0
+    for c in range(a.shape[0]):
+        for i in range(a.shape[1]):
+            total += a[c, i] * b[c, i]
+    return total
 
 
 @kernel

@@ -91,6 +91,10 @@ class Space:
         """The longest side of the box around the domain."""
         return float(np.ptp(self.mesh.points, axis=0).max())
 
+    @functools.cached_property
+    def diameters(self) -> np.ndarray:
+        return self.mesh.diameters()
+
     def _partition(self) -> None:
         """Cut the cells into parts. A part adds to an earlier part's nodes through spare slots."""
         count = 1
@@ -169,7 +173,15 @@ class Space:
 
     def factors(self, mass: float | np.ndarray, stiffness: float | np.ndarray) -> np.ndarray:
         """Per cell, the multiples of element.matrices that make mass · M + stiffness · K."""
-        return np.concatenate([mass * self.volumes[None], stiffness * self._metric])
+        factors = np.empty((1 + len(self._metric), self.cell_count))
+        np.multiply(mass, self.volumes, out=factors[0])
+        np.multiply(stiffness, self._metric, out=factors[1:])
+        return factors
+
+    @functools.cached_property
+    def stiffness_factors(self) -> np.ndarray:
+        """Those of K."""
+        return self.factors(0, 1)
 
     def apply(self, factors: np.ndarray, u: np.ndarray) -> np.ndarray:
         """The matrix that `factors` describes, times each component of u."""
@@ -185,16 +197,22 @@ class Space:
 
     def norm(self, u: np.ndarray) -> float:
         """The L² norm."""
-        return float(np.sqrt(max(np.einsum("cn,cn", u, self.mass(u)), 0)))
+        return math.sqrt(max(np.vdot(u, self.mass(u)), 0))
+
+    def gradient_norm(self, u: np.ndarray) -> float:
+        """‖∇u‖."""
+        return math.sqrt(max(np.vdot(u, self.apply(self.stiffness_factors, u)), 0))
 
     def rough_norm(self, u: np.ndarray) -> float:
         """The same by the diagonal of M. It is exact for a constant, and costs a fifth."""
-        return math.sqrt(np.vdot(u, self._node_volumes * u))
+        return math.sqrt(
+            kernels.weighted_lengths(np.ascontiguousarray(u), self._node_volumes, True)
+        )
 
     def mean_norm(self, u: np.ndarray) -> float:
         """The L¹ norm by that diagonal, scaled to equal the L² norm for a constant."""
-        lengths = np.sqrt(np.einsum("cn,cn->n", u, u))
-        return float(lengths @ self._node_volumes) / math.sqrt(self.volume)
+        lengths = kernels.weighted_lengths(np.ascontiguousarray(u), self._node_volumes, False)
+        return lengths / math.sqrt(self.volume)
 
     @functools.cached_property
     def _node_volumes(self) -> np.ndarray:

@@ -3,7 +3,6 @@
 import numpy as np
 from scipy.sparse import csr_array
 
-from llgpipe.fem.element import Element
 from llgpipe.fem.space import Space
 from llgpipe.mesh.forest import overlap
 
@@ -29,7 +28,7 @@ class Transfer:
         owner, barycentric = _locate(old, points, first[cell], count[cell])
         self._weights = csr_array(
             (
-                _lagrange(old.element, barycentric).T.ravel(),
+                old.element.at_barycentric(barycentric).T.ravel(),
                 old.nodes[:, owner].T.ravel(),
                 np.arange(len(owner) + 1) * size,
             ),
@@ -59,13 +58,3 @@ def _locate(
     best = np.empty(len(count), dtype=np.int64)
     best[point[deepest]] = deepest
     return cell[best], barycentric[:, best]
-
-
-def _lagrange(element: Element, barycentric: np.ndarray) -> np.ndarray:
-    """The shape functions Πⱼ binom(p λⱼ, iⱼ), for many points at once."""
-    p = element.degree
-    binomials = [np.ones_like(barycentric)]
-    for i in range(p):
-        binomials.append(binomials[-1] * (p * barycentric - i) / (i + 1))
-    indices = np.column_stack([p - element.lattice.sum(axis=1), element.lattice])
-    return np.array(binomials)[indices, np.arange(len(barycentric))].prod(axis=1)

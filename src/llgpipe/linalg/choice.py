@@ -1,11 +1,13 @@
 """Choose between the factorization and multigrid."""
 
+import weakref
+
 import numpy as np
 
 from llgpipe.fem.space import Space
 from llgpipe.linalg.factor import Factorization
 from llgpipe.linalg.fixed import OnFreeNodes
-from llgpipe.linalg.fronts import analyse
+from llgpipe.linalg.fronts import Fronts, analyse
 from llgpipe.linalg.layered import Layered, Links
 from llgpipe.linalg.saddle import Preconditioner
 
@@ -16,6 +18,8 @@ _BREAK_EVEN = 1e5
 _FEW_STEPS = 4
 # Flat cells cost multigrid up to this many times the cycles. Beyond it, factors take gigabytes.
 _MOST = 12
+# A sweep factors anew in each field.
+_FRONTS: weakref.WeakKeyDictionary[Space, Fronts] = weakref.WeakKeyDictionary()
 
 
 def preconditioner(space: Space, steps: int = 1, links: Links | None = None) -> Preconditioner:
@@ -28,7 +32,8 @@ def preconditioner(space: Space, steps: int = 1, links: Links | None = None) -> 
 
 def on_all_nodes(space: Space, steps: int = 1) -> Preconditioner:
     """The cheaper of the two. Thin films keep the factorization at large sizes."""
-    fronts = analyse(space.nodes, space.size, space.forest.seams())
+    if (fronts := _FRONTS.get(space)) is None:
+        fronts = _FRONTS[space] = analyse(space.nodes, space.size, space.forest.seams())
     if space.mesh.dimension == 3:
         pivots = np.diff(fronts.pivot_start).astype(float)
         work = pivots @ (pivots + np.diff(fronts.border_start)) ** 2 / space.size

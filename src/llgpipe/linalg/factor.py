@@ -39,7 +39,7 @@ class Factorization:
         precision = np.float32 if is_real else np.complex64
         if self._blocks.dtype != precision:
             self._blocks = np.empty(fronts.block_start[-1], dtype=precision)
-        factors = gamma * space.factors(0, 1)[1:]
+        factors = gamma * space.stiffness_factors[1:]
         # Whatever the units, the entries should suit single precision.
         self._scale = 1 / float(max(factors.max(), np.abs(masses).max()))
         masses *= self._scale

@@ -129,7 +129,8 @@ def _multiply(
 @kernel
 def _times_i(row: Lanes) -> Lanes:
     real = lane(row, 0), lane(row, 1), lane(row, 2), lane(row, 3)
-    return from_tuple((-lane(row, 4), -lane(row, 5), -lane(row, 6), -lane(row, 7)) + real)
+    minus_imaginary = -lane(row, 4), -lane(row, 5), -lane(row, 6), -lane(row, 7)
+    return from_tuple(minus_imaginary + real)
 
 
 @kernel

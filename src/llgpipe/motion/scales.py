@@ -49,7 +49,7 @@ def see_displacement(
     space, field = discretization.space, discretization.field
     u = smoothed / field.model.rate
     size = space.norm(u)
-    gradient = math.sqrt(max(np.vdot(u, space.apply(space.factors(0, 1), u)), 0))
+    gradient = space.gradient_norm(u)
     # No torque turns m by much more than a radian before it has changed.
     scale = math.hypot(gradient, min(size, discretization.unit_norm) / field.model.wall_width)
     state.present_gradient_scale = scale

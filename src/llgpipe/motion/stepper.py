@@ -107,8 +107,10 @@ class Stepper:
         limits = [filtered.explicit_limit(rate, model.least_damping, n) for n in (5, 4)]
         stray_share = 0.0
         if scheme.linearizes and step.tau > limits[1]:
-            is_enough = step.tau <= limits[1] / (1 - model.local_share)
-            stray_share = model.local_share if is_enough else 1.0
+            longest = filtered.explicit_limit(
+                rate, model.least_damping, implicit_share=model.local_share
+            )
+            stray_share = model.local_share if step.tau <= longest else 1.0
         is_extra = self.time.predictor.extra_state and (stray_share == 1 or step.tau < limits[0])
         predictor = past.m_at(step.tau, filtered.ORDER + is_extra, field.blend)
 

@@ -66,6 +66,7 @@ class EffectiveField:
             )
             self.interlayer = Interlayer(space, coupling, -abs(rkky))
         self.exchange = cell_means(space, self.stiffness)
+        self._exchange_factors = space.factors(0, self.exchange)
         self.exchange_variation = variation(space, self.stiffness)
         self._accuracy = accuracy
         self._cached: tuple[float, External] | None = None
@@ -93,7 +94,7 @@ class EffectiveField:
 
     def _gradient_load(self, m: Array) -> Array:
         space, rest = self.space, self.exchange_variation
-        load = space.apply(space.factors(0, self.exchange), m)
+        load = space.apply(self._exchange_factors, m)
         if rest is None:
             return load
         return load + quadrature.load(

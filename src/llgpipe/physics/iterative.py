@@ -136,7 +136,8 @@ class IterativeSolver:
             if system.multiplier is not None and gamma:
                 # H lies between 0 and the model's rate.
                 model, theta = system.field.model, self.factored_gamma / np.max(exchange)
-                rate = model.rate - model.stray_rate * (0.7 if system.with_stray else 1 - system.stray_share)
+                left_out = 0.7 if system.with_stray else 1 - system.stray_share
+                rate = model.rate - left_out * model.stray_rate
                 damping = damping + theta * system.precession * max(rate, 0) / 2
             self._factors.factor(damping, self.factored_gamma * shares, system.precession)
             self._ready, self._factored_share = True, system.stray_share

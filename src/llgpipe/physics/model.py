@@ -22,11 +22,11 @@ from llgpipe.physics.equation import Equation
 # Four of them fall on a pulse of 1/10,000 of a stage, which is the shortest that steps find.
 _TIMES = 40_000
 # The wave number times the exchange length. With a share of the stray field implicit, a wave that
-# feels less of it grows, unless it is so fast that the steps damp it. That holds from 1.3 on, and
-# tests/stepping/test_filtered.py checks it.
+# feels less of it grows, unless it is so fast that the steps damp it. That holds from 1.3 on.
+# tests/stepping/test_filtered.py checks both constants.
 _RULED_BY_EXCHANGE = 1.4
-# Beyond this, the iterations of a step grow about as fast as its length.
-_MOST_LOCAL = 0.75
+# At 0.75, a wave in a film of 0.4 exchange lengths grows by 0.8% in each of the longest steps.
+_MOST_LOCAL = 0.65
 
 
 @dataclass(frozen=True, eq=False)
@@ -85,7 +85,7 @@ class Model:
             response=float(np.max(moment / weight)),
             least_weight=float(np.min(weight)),
             is_endless=_is_endless(sample.space),
-            local_share=_local_share(equation, sample.space, MU0 * moment**2 / exchange),
+            local_share=_share_of_film(equation, sample.space, MU0 * moment**2 / exchange),
         )
 
     def with_field_strength(self, strength: float) -> Self:
@@ -146,13 +146,17 @@ def _is_endless(space: Space) -> bool:
     return len(periods) == space.mesh.dimension and is_whole
 
 
-def _local_share(equation: Equation, space: Space, inverse_squared_lengths: Values) -> float:
-    """The demagnetizing factor across the film for the shortest such wave."""
+def local_share(thickness: float) -> float:
+    """N_zz of the shortest wave that exchange does not rule. `thickness` is in exchange lengths."""
+    phase = _RULED_BY_EXCHANGE * thickness
+    return min(-math.expm1(-phase) / phase, _MOST_LOCAL)
+
+
+def _share_of_film(equation: Equation, space: Space, inverse_squared_lengths: Values) -> float:
     if not (equation.stray_field and equation.thickness):
         return 0
     thickness = np.ptp(space.mesh.layers) if space.mesh.layers else equation.thickness
-    phase = _RULED_BY_EXCHANGE * thickness * math.sqrt(np.max(inverse_squared_lengths))
-    return min(-math.expm1(-phase) / phase, _MOST_LOCAL)
+    return local_share(thickness * math.sqrt(np.max(inverse_squared_lengths)))
 
 
 def _rkky_density(equation: Equation, sample: Sampler) -> Values:

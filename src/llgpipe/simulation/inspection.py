@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from llgpipe.adaptivity.adapter import gradient_scale, slight_gradient, spatial_error
+from llgpipe.adaptivity.adapter import slight_gradient, spatial_error
 from llgpipe.adaptivity.discretization import Discretization
 from llgpipe.adaptivity.features import coarse_for
 from llgpipe.adaptivity.solution import Solution
@@ -72,12 +72,13 @@ def inspect(
         squares = (
             solution.squares if case.space.adapts else adapter.squares(discretization.space, m)
         )
-        error, scale = math.sqrt(squares.sum()), gradient_scale(discretization.space, m)
+        error, slight = math.sqrt(squares.sum()), slight_gradient(discretization.space)
+        scale = max(math.sqrt(record.gradient_squared), slight)
         motion.spatial_error = spatial_error(discretization.space, squares)
         motion.inherited_error = min(motion.inherited_error, 1.2 * error)
         if not case.space.adapts:
             diagnostics.space_error = max(diagnostics.space_error, error / scale)
-        if scale > slight_gradient(discretization.space):
+        if scale > slight:
             diagnostics.steepest = max(diagnostics.steepest, scale)
 
 

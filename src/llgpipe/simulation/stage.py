@@ -164,10 +164,12 @@ class ActiveStage:
         if time.step:
             controller = UniformSteps(time.step, order)
         elif time.order == "filtered":
-            longest = explicit_limit(self.model.stray_rate, damping)
-            local = 0 if self.case.solver == "direct" else self.model.local_share
-            limits = time.step_limits(self.duration)
-            controller = FilteredSteps(*limits, order, False, longest, local)
+            local_share = 0 if self.case.solver == "direct" else self.model.local_share
+            controller = FilteredSteps(
+                *time.step_limits(self.duration), order, False,
+                explicit_limit(self.model.stray_rate, damping),
+                explicit_limit(self.model.stray_rate, damping, implicit_share=local_share),
+            )  # fmt: skip
         else:
             controller = AdaptiveSteps(*time.step_limits(self.duration), order, selects)
         share = stable_share(_USABLE_DAMPING * damping) if time.order == "blend" else 1

@@ -33,7 +33,7 @@ class Topology:
         self.space, self._periods = space, periods_of(space.mesh.periodicity)
         self._thicknesses = np.ptp(space.mesh.layers or [(0, 1)], axis=1)
         a, b = space.inverse
-        # The charge is the same in the coordinates of the reference cell, but for their orientation.
+        # The charge is the same in the reference cell's coordinates, but for their orientation.
         self._orientations = np.sign(a[0] * b[1] - a[1] * b[0]) / (4 * math.pi)
 
     def columns(self, m: Array, near: tuple[float, float] | None = None) -> dict[str, float]:

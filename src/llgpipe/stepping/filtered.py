@@ -70,23 +70,26 @@ def guess_of_velocity(past: Past, tau: float, norm: Norm) -> Array:
     return guesses[int(np.argmin(errors))]
 
 
-def explicit_limit(rate: float, damping: float, states: int = ORDER) -> float:
+def explicit_limit(
+    rate: float, damping: float, states: int = ORDER, implicit_share: float = 0
+) -> float:
     """The longest stable step if a force of this rate is extrapolated through 4 or 5 states.
 
     These are fits to the limits of a 2 × 2 model, for an implicit stiffness of any size.
+    tests/stepping/test_filtered.py holds them against the spin waves of a film.
     """
     if not rate:
         return math.inf
     undamped, per_damping = (0.38, 0.5) if states == ORDER else (0.22, 0.2)
-    return (undamped + per_damping * min(damping, 1)) / rate
+    return (undamped / (1 - implicit_share) + per_damping * min(damping, 1)) / rate
 
 
 @dataclass(frozen=True)
 class FilteredSteps(AdaptiveSteps):
     longest_explicit: float = math.inf
     """In longer steps a share of the stray field is implicit."""
-    local_share: float = 0
-    """The share that costs no evaluation, and leaves that much less to bound the step."""
+    longest_local: float = math.inf
+    """Up to this step, that is a share of a film's local field, which costs no evaluation."""
 
     def _first_step(self, past: Past, solve: Stage, gauge: Gauge) -> float:
         safe = min(gauge.safe_step, self.longest_explicit, self.max_step)
@@ -101,7 +104,7 @@ class FilteredSteps(AdaptiveSteps):
             raise self._too_short(past, wanted)
         tau = last if _KEPT[0] * last <= wanted <= _KEPT[1] * last else wanted
         tau = min(max(tau, _LEAST_RATIO * last), _LARGEST_RATIO * last, self.max_step)
-        longest = self.longest_explicit / (1 - self.local_share)
+        longest = self.longest_local
         if longest <= wanted < _COST_OF_IMPLICIT * longest:
             tau = min(max(tau, last), longest)
         return max(tau, self.min_step), ORDER

@@ -206,7 +206,7 @@ def _interpolated(
 def _combinations(
     factors: Array, first: int, step: int, kinds: int, table: Array, at: int, count: int
 ) -> tuple[Lanes, Lanes, Lanes]:
-    """For each kind of charge, Σ factors[first + kind · step + k] · (row k of a table from `at`)."""
+    """Per kind of charge, Σ factors[first + kind · step + k] · (row k of `table` from `at`)."""
     a = b = c = filled(0.0, _LANES)
     for k in range(count):
         row = load(table, at + k * table.shape[1], _LANES)

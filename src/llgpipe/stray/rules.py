@@ -63,7 +63,9 @@ def _rule(element: Element, vertices: tuple[int, ...], counts: tuple[int, ...]) 
     corners = element.nodes[element.node_weights.argmax(axis=0)][list(vertices)]
     xi, weights = _unit_rule(counts, least_count(element), element.simplex)
     points = corners[0] + xi @ (corners[1:] - corners[0])
-    return Rule(element.vertex_weights(points), weights, element.tabulate(points))
+    mixtures = element.vertex_weights(points)
+    shapes = element.at_barycentric(mixtures.T).T if element.simplex else element.tabulate(points)
+    return Rule(mixtures, weights, np.ascontiguousarray(shapes))
 
 
 def _unit_rule(counts: tuple[int, ...], least: int, simplex: bool) -> tuple[np.ndarray, np.ndarray]:

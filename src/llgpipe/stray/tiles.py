@@ -203,7 +203,8 @@ def add_products(
     These charges stand at the term's place in `charges`.
     """
     work = _work(out)
-    for term, (target, source) in enumerate(zip(targets, sources)):
+    for term in range(len(targets)):
+        target, source = targets[term], sources[term]
         x, y, z = matrices[term, 0], matrices[term, 1], matrices[term, -1]
         values = charges[places[term]]
         _add_product(
