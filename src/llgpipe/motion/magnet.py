@@ -19,6 +19,7 @@ from llgpipe.linalg.truncated import largest
 from llgpipe.motion.checked import CheckedStepper
 from llgpipe.motion.means import see_range
 from llgpipe.motion.ripples import inertia, spectra_of
+from llgpipe.motion.saddles import see_passage
 from llgpipe.motion.scales import see_displacement, see_speed
 from llgpipe.motion.state import LEAST_MOTION, MotionState
 from llgpipe.motion.stepper import STILL
@@ -128,6 +129,7 @@ class MagnetStepper(CheckedStepper):
         speed = gauge.derivative(past, 0) / discretization.unit_norm
         damping = discretization.field.model.least_damping
         see_speed(state, speed, step.tau, past.t, self.duration, damping)
+        see_passage(solution, step, gauge, state)
         see_range(state, discretization.space, last.m, solution.m, step, self.duration)
         state.largest_turn = max(state.largest_turn, largest(solution.m - solution.origin))
         # What a singular point radiates depends on the lattice, so no mesh needs to follow it.

@@ -1,7 +1,9 @@
 """What the steps of a stage remember beside their past states. A checkpoint keeps it."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
+
+from llgpipe.motion.passage import Passage
 
 LEAST_MOTION = 1e-3
 """An error counts against a motion of at least this angle."""
@@ -15,6 +17,10 @@ class MotionState:
     """The largest distance from the state in which the stage began."""
     time_error: float = 0
     """The local errors so far, each grown or shrunk as the motion has since."""
+    step_error: float = 0
+    """The local error of the last step."""
+    time_error_at_start: float = 0
+    """That which the run before has handed down."""
     time_error_peak: float = 0
     earlier_time_error_share: float = 0
     """The peak relative to the excursion, in the worst of the earlier stages."""
@@ -58,15 +64,17 @@ class MotionState:
     """What that range will be by the end of the stage."""
     met_lattice: bool = False
     """Whether m has turned within a lattice length in this stage."""
+    passage: Passage = field(default_factory=Passage)
 
     def add_step(self, error: float, growth: float, excursion: float) -> None:
         """Take a step's local error, and the factor by which earlier errors grew in it."""
         self.excursion = max(self.excursion, excursion)
-        self.time_error = growth * self.time_error + error
+        self.step_error, self.time_error = error, growth * self.time_error + error
         self.time_error_peak = max(self.time_error_peak, self.time_error)
 
     def begin_stage(self) -> None:
         self.earlier_time_error_share = self.time_error_share
+        self.time_error_at_start, self.passage = self.time_error, Passage()
         self.excursion = self.time_error = self.time_error_peak = 0
         self.gradient_scale = self.displacement = self.wave_number = self.speed = self.path = 0
         self.periods = self.mean_displacement = self.present_gradient_scale = 0
@@ -74,6 +82,11 @@ class MotionState:
         self.safe_step = self.steps_to_spectrum = 0
         self.lowest_means = self.highest_means = ()
         self.largest_turn = self.integral_of_range = self.expected_range = 0
+
+    @property
+    def saddle_error_share(self) -> float:
+        """The error from passing a saddle, relative to the motion."""
+        return self.passage.error / min(self.excursion + LEAST_MOTION, 1)
 
     @property
     def time_error_share(self) -> float:

@@ -28,6 +28,8 @@ class Diagnostics:
     """On a fixed mesh, the largest ρ/‖∇m‖."""
     steepest: float = 0
     """The largest ‖∇m‖ of a state that was not uniform."""
+    saddle_time: float | None = None
+    """When m first passed so close to a saddle that the accuracy is in doubt."""
     fallbacks: int = 0
     notes: list[str] = field(default_factory=list)
 
@@ -46,6 +48,11 @@ class Diagnostics:
                 f"the solution diverged at t = {t:.6g}: its energy has doubled in a steady field; "
                 "take smaller steps or a lower order"
             )
+
+    def see_passage(self, case: Case, motion: MotionState, start: float) -> None:
+        """Take a step of the stage that began at `start`."""
+        if self.saddle_time is None and motion.saddle_error_share > (case.accuracy or _TIME_ERROR):
+            self.saddle_time = start + motion.passage.time
 
     def see_fallbacks(self, t: float, count: int) -> None:
         self.fallbacks += count
@@ -75,6 +82,12 @@ class Diagnostics:
             found.append(
                 f"The errors of the time steps may have added up to {min(share, 1):.0%} of the "
                 "motion. Lower the tolerance in time, or the step."
+            )
+        if self.saddle_time is not None:
+            found.append(
+                f"At t = {self.saddle_time:.3g} s, m lingers near an unstable equilibrium. That "
+                "magnifies the errors, so what follows may miss the accuracy. Compare with a run "
+                "at a finer one."
             )
         if self.space_error > _SPACE_ERROR:
             found.append(

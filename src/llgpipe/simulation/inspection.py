@@ -49,6 +49,7 @@ def inspect(
     case, adapter = stage.case, stage.adapter
     discretization, m, model = solution.discretization, solution.m, stage.model
     diagnostics.length = max(diagnostics.length, record.normalization_error)
+    diagnostics.see_passage(case, motion, stage.start)
     if stage.has_rough_drive and not stage.follows_drive:
         stage.warn(coarse_for("field or the material" if model.equation.is_si else "field"))
     for warning in discretization.field.stray.warnings if discretization.field.stray else ():

@@ -13,6 +13,7 @@ from llgpipe.case.schema import Case
 from llgpipe.equilibrium.state import DescentState
 from llgpipe.errors import InputError
 from llgpipe.mesh.forest import Forest
+from llgpipe.motion.passage import Passage
 from llgpipe.motion.state import MotionState
 from llgpipe.simulation.diagnostics import Diagnostics
 from llgpipe.simulation.memory import Memory
@@ -144,6 +145,7 @@ def _memory(arrays: Any, figures: dict[str, Any]) -> Memory:
     steps = tuple(arrays["steps"].tolist())
     prefix = "descent_"
     fields = {name.removeprefix(prefix): arrays[name] for name in arrays if name.startswith(prefix)}
+    passage = Passage(**figures["motion"].get("passage", {}))
     return Memory(
         step=int(arrays["step"]),
         order=int(arrays["order"]),
@@ -156,7 +158,7 @@ def _memory(arrays: Any, figures: dict[str, Any]) -> Memory:
         rows=figures["rows"],
         at_lattice=figures.get("at_lattice", False),
         centre=tuple(figures["centre"]) if figures.get("centre") else None,
-        motion=MotionState(**figures["motion"]),
+        motion=MotionState(**figures["motion"] | {"passage": passage}),
         descent=DescentState(**figures["descent"] | {"fields": fields}),
         diagnostics=Diagnostics(**figures["diagnostics"]),
     )
