@@ -132,6 +132,25 @@ def test_charges_across_a_narrow_gap_nearly_cancel(size, cells, gap):
     assert uniform_energies(field) == pytest.approx(expected, rel=5e-3)
 
 
+@pytest.mark.parametrize("bisections", [0, 6, 12, 18])
+def test_tiny_cells_at_an_inner_corner_cost_no_accuracy(bisections):
+    size, corner = (120, 120, 20), np.array([60, 60]) * NM
+    square = box_mesh([(0, 120 * NM)] * 2, (4, 4))
+    cells = square.cells[~(square.points[square.cells].mean(axis=1) > corner).all(axis=1)]
+    used, cells = np.unique(cells, return_inverse=True)
+    forest = Forest.plant(Mesh(square.points[used], cells.reshape(-1, 3)))
+    for _ in range(bisections):
+        distances = np.linalg.norm(forest.points[forest.cells] - corner, axis=2)
+        forest = forest.refine(distances.min(axis=1) < 1e-6 * NM)
+    field = StrayField(Space(forest, 2), 1.0, 20 * NM, length=17 * NM)
+
+    def along(axis):
+        return lambda x, y, z: np.multiply.outer(np.eye(3)[axis], (x < 60) | (y < 60))
+
+    expected = [newell_energy(size, (2, 2, 1), along(axis)) for axis in range(3)]
+    assert uniform_energies(field) == pytest.approx(expected, rel=1e-3)
+
+
 def test_limits_are_reported(monkeypatch):
     assert "relative accuracy" in box_field((10, 10, 1), (1, 1), accuracy=1e-9).warnings[0]
     monkeypatch.setattr(grids, "_MAX_POINTS", 20_000)

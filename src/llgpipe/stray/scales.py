@@ -52,7 +52,7 @@ def depths(
     levels = np.floor(np.log2(unit / np.minimum(widths, limits)) + 0.59).astype(np.int64)
     if thickness is not None:
         levels[_inner_corners(charges)] += 1
-    return float(unit), _graded(space.mesh, levels, unit / (_PER_FADE * fineness))
+    return float(unit), _graded(space.mesh, levels, unit, unit / (_PER_FADE * fineness))
 
 
 def _cell_widths(
@@ -133,21 +133,23 @@ def _strong_facets(charges: Charges) -> np.ndarray:
     return np.flatnonzero(strength > 0.05 * strength.max(initial=0))
 
 
-def _graded(mesh: Mesh, levels: np.ndarray, fade: float) -> np.ndarray:
-    """Where several levels fade out along an edge, give level l a distance of fade / 2ˡ.
+def _graded(mesh: Mesh, levels: np.ndarray, unit: float, fade: float) -> np.ndarray:
+    """Carry finer levels on to edges that are long enough for them to fade out.
 
-    A level that fades out within its own width loses energy there.
+    Within its own width, unit / 2ˡ, a level would lose energy: on the tiny cells at an inner corner
+    up to 2% of the whole. Where several fade out along one edge, each gets fade / 2ˡ.
     """
     identified = mesh.identified_vertices()
     while True:
         # Both sides of a periodic seam take the finer level.
         np.maximum.at(levels, identified, levels)
         levels = levels[identified]
-        steep = mesh.cells[np.ptp(levels[mesh.cells], axis=1) > 1]
+        steep = mesh.cells[np.ptp(levels[mesh.cells], axis=1) > 0]
         ends, corners = levels[steep], mesh.points[steep]
         rise = ends[:, None] - ends[:, :, None]
         run = np.linalg.norm(corners[:, None] - corners[:, :, None], axis=3)
-        is_short = (rise > 1) & (run < rise * np.ldexp(fade, -ends[:, :, None]))
+        needed = np.ldexp(np.where(rise > 1, rise * fade, rise * unit / 2), -ends[:, :, None])
+        is_short = run < needed
         if not is_short.any():
             return levels
         levels[np.unique(steep[is_short.any(axis=2)])] += 1
