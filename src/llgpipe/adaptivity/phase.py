@@ -31,7 +31,7 @@ STRAY_STEP = 10.0
 # The finer grids cost a film 1.5 to 4 times as much. It takes them if it needs an accuracy that is
 # nearer to theirs than to 0.01, by ratio.
 _COARSE_GRIDS = math.sqrt(0.01 * FINER_GRIDS)
-# The coarse grids err most at a notch: by 0.8% to 1.8% of the motion of a vortex or a wall there.
+# On the coarse grids, 2 of the survey's 43 moving films with a notch, gap or hole missed 1%.
 # With this factor, the finer ones are taken below an accuracy of 1.8%.
 _AT_NOTCH = 4.0
 
