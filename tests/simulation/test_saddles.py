@@ -5,7 +5,7 @@ import math
 import numpy as np
 import pytest
 from helpers import spin_path
-from hypothesis import given, settings
+from hypothesis import given
 from hypothesis import strategies as st
 
 import llgpipe
@@ -25,11 +25,10 @@ def errors_along(times, speeds, damping=0):
     return np.array(errors)
 
 
-@settings(max_examples=20)
-@given(st.floats(1, 100))
-def test_the_turning_points_of_an_ellipse_magnify_little(flatness):
-    times = np.linspace(0, 10, 500)
-    assert errors_along(times, np.hypot(np.cos(times), np.sin(times) / flatness)).max() < 1e-5
+@given(st.floats(1, 1000), st.floats(0.05, 0.3))
+def test_the_turning_points_of_an_ellipse_magnify_nothing(flatness, step):
+    times = np.arange(0, 10, step)
+    assert not errors_along(times, np.hypot(np.cos(times), np.sin(times) / flatness)).any()
 
 
 def test_the_error_grows_with_the_inverse_square_of_the_speed_at_a_saddle():
@@ -37,8 +36,8 @@ def test_the_error_grows_with_the_inverse_square_of_the_speed_at_a_saddle():
         times = np.linspace(-1, 1, 4001) * math.acosh(1 / slowest)
         return errors_along(times, slowest * np.cosh(times), damping)[-1]
 
-    # 2 δE/(G v₀²) times the final speed, with the margin of 4.
-    assert final_error(0.01) == pytest.approx(4 * 2e-6 / 0.01**2, rel=0.15)
+    # 2 δE/(G v₀²) times the final speed, with the margin of 5.
+    assert final_error(0.01) == pytest.approx(5 * 2e-6 / 0.01**2, rel=0.15)
     assert final_error(0.02) / final_error(0.01) == pytest.approx(1 / 4, rel=0.1)
     assert final_error(0.01, damping=0.3) < final_error(0.01) / 10
 

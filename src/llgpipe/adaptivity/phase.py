@@ -23,8 +23,7 @@ _MOST_FOR_STRAY = {2: 10.0, 3: 4.0}
 FINER_GRIDS = 2e-3
 """The stray field changes to finer grids at this accuracy, and again at a tenth of it.
 
-In between, their error stays: a mode of a notched film is 2.3% low from 0.01 to 0.0025, and 0.4%
-at 0.002.
+In between, the spacing of a grid over its Gaussians stays, and so does the pull on a texture.
 """
 STRAY_STEP = 10.0
 """That also halves the error at a film's rim at least, which goes like the root of the accuracy."""

@@ -20,8 +20,8 @@ _AFTER_TURNING_POINT = 2.0
 # Far more than rounding lets any motion gain.
 _MOST_E_FOLDINGS = 50.0
 # The formula is that of a symmetric, undamped saddle. Of 168 single spins within 50% of their
-# switching field, 24 missed the accuracy. With this factor 22 of them are found, and with 1 only 5.
-_MARGIN = 4.0
+# switching field, 24 missed the accuracy. This factor finds 22 of them, and doubts 8 of the others.
+_MARGIN = 5.0
 
 
 class Move(NamedTuple):
@@ -92,7 +92,7 @@ class Passage:
         # A ripple on the way out is no new slow point.
         if move.speed <= self.slowest or move.speed < self.fastest_since / 2:
             return new._slow_at(move.t)
-        return new._leaving(move.t, stray_error)
+        return new._leaving(move, stray_error)
 
     def _slow_at(self, t: float) -> Self:
         return replace(
@@ -107,8 +107,10 @@ class Passage:
             error=0,
         )
 
-    def _leaving(self, t: float, stray_error: Callable[[], float]) -> Self:
-        n = min((t - self.time) * self.speed / self.path_since, _MOST_E_FOLDINGS)
+    def _leaving(self, move: Move, stray_error: Callable[[], float]) -> Self:
+        # The slowest step may have ended up to half a step before the turning point.
+        time = move.t - self.time - move.tau / 2
+        n = min(time * self.speed / self.path_since, _MOST_E_FOLDINGS)
         if n <= _AFTER_TURNING_POINT:
             return replace(self, error=0)
         of_stray = self.stray_error_there

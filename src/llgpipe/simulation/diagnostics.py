@@ -51,7 +51,13 @@ class Diagnostics:
 
     def see_passage(self, case: Case, motion: MotionState, start: float) -> None:
         """Take a step of the stage that began at `start`."""
-        if self.saddle_time is None and motion.saddle_error_share > (case.accuracy or _TIME_ERROR):
+        if self.saddle_time is not None and self.saddle_time < start:
+            return
+        accuracy = case.accuracy or _TIME_ERROR
+        if motion.met_lattice:
+            # A collapse speeds up as if it left a saddle, and has a warning of its own.
+            self.saddle_time = None
+        elif self.saddle_time is None and motion.saddle_error_share > accuracy:
             self.saddle_time = start + motion.passage.time
 
     def see_fallbacks(self, t: float, count: int) -> None:
