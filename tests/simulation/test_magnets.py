@@ -198,6 +198,19 @@ def test_a_long_rest_at_the_limit_of_stability_brings_no_warning():
     assert state.warnings == ()
 
 
+def test_a_ringing_dies_out_as_the_steps_grow():
+    stages = (
+        {"relax": {"B": ["81 mT", "59 mT", 0]}},
+        {"run": {"duration": "8 ns", "B": ["82 mT", "58 mT", 0]}},
+    )
+    problem = film(60, 60, [0.81, 0.58, 0], *stages, Ms=8e5, Ku=0, alpha=0.02)
+    problem |= {"stray_field": True, "domain": problem["domain"] | {"thickness": "10 nm"}}
+    states = llgpipe.simulate({"problem": problem, "output": {"every": "10 ps"}})
+    speeds = np.sqrt([state.record.velocity_squared for state in states])
+    # Damping leaves about exp(−α γ0 Ms t/2) = 1e-6.
+    assert speeds[-1] < 1e-5 * speeds.max()
+
+
 def test_a_thin_film_precesses_in_steps_beyond_the_limit_of_an_explicit_stray_field():
     stage = {"run": {"duration": "1 ns", "B": ["3 mT", 0, 0]}}
     problem = film(50, 50, [1, 0.3, 0], stage, Ku=0, alpha=0.01) | {"stray_field": True}

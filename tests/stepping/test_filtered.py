@@ -37,6 +37,28 @@ def test_a_precession_errs_in_fourth_order(angle):
     assert error / angle == pytest.approx(0.27 * angle**4, rel=0.1)
 
 
+def growth_over_cycle(steps):
+    """The largest multiplier of a weakly damped precession, if these steps repeat."""
+    z = np.geomspace(0.02, 200, 300)[:, None] * (1j - 0.008)
+
+    def solve(t, base, theta, predictor, guess, shift):
+        base = base + shift(z * base / (1 - theta * z))
+        return base / (1 - theta * z), None
+
+    states = tuple(row + 0 * z for row in np.eye(4))
+    for i, tau in enumerate(steps):
+        past = Past(0, states, states, tuple(np.roll(steps, -i)[-3:]))
+        states = (*states[1:], filtered_step(solve, past, tau, tau, None, None)[0])
+    return np.abs(np.linalg.eigvals(np.stack(states, axis=1))).max()
+
+
+@pytest.mark.parametrize("rises", [4, 5, 7])
+def test_ramps_that_end_in_a_cut_are_stable_if_they_rise_in_every_other_step(rises):
+    ramp = np.sqrt(2) ** np.arange(rises + 1)
+    assert growth_over_cycle(ramp) > 1.1
+    assert growth_over_cycle(np.repeat(ramp, 2)) < 1
+
+
 def growth(implicit, explicit, damping, tau):
     """The largest multiplier of α v + m × v = −implicit · u − explicit · û, for a small tilt u."""
     inertia = np.array([[damping, -1], [1, damping]])

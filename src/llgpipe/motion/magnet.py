@@ -131,6 +131,10 @@ class MagnetStepper(CheckedStepper):
         see_speed(state, speed, step.tau, past.t, self.duration, damping)
         see_passage(solution, step, gauge, state)
         see_range(state, discretization.space, last.m, solution.m, step, self.duration)
+        if last.past.steps:
+            state.has_shortened |= step.tau < last.past.steps[-1]
+        else:
+            state.has_shortened = False
         state.largest_turn = max(state.largest_turn, largest(solution.m - solution.origin))
         # What a singular point radiates depends on the lattice, so no mesh needs to follow it.
         if not state.met_lattice:
@@ -170,6 +174,7 @@ class MagnetStepper(CheckedStepper):
             undamped_below=_DRIVEN_MODES * model.rate * model.equation.has_torque,
             spectrum=self._spectrum(rtol, discretization.unit_norm, state),
             safe_step=state.safe_step,
+            has_shortened=state.has_shortened,
         )
 
     def _foreseen(self, state: MotionState) -> float:

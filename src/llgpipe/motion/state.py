@@ -53,6 +53,8 @@ class MotionState:
     """The speed when that was taken."""
     steps_to_spectrum: int = 0
     """After how many more steps it is taken again."""
+    has_shortened: bool = False
+    """Whether a step has been shorter than the one before, since the history began."""
     largest_turn: float = 0
     """That of m at any point, since the stage began."""
     lowest_means: Sequence[float] = ()

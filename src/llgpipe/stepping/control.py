@@ -46,6 +46,8 @@ class Gauge:
     """That of BDF(3) in a step of order 3. The rest is BDF(2)."""
     safe_step: float = 0
     """A step that is known to be accurate enough, whatever the past shows."""
+    has_shortened: bool = False
+    """Whether a step has been shorter than the one before, since the history began."""
 
     def allowed(self, past: Past) -> float:
         """The local error that the newest step may have."""

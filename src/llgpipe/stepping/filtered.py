@@ -103,7 +103,11 @@ class FilteredSteps(AdaptiveSteps):
         if wanted < self.min_step and last <= self.min_step:
             raise self._too_short(past, wanted)
         tau = last if _KEPT[0] * last <= wanted <= _KEPT[1] * last else wanted
-        tau = min(max(tau, _LEAST_RATIO * last), _LARGEST_RATIO * last, self.max_step)
+        # Each ramp of steps that ends in a cut magnifies some waves by up to 1.3, and their noise
+        # then causes the next cut. A ramp that grows in every other step magnifies none.
+        must_wait = gauge.has_shortened and last > past.steps[-2]
+        largest = last if must_wait else _LARGEST_RATIO * last
+        tau = min(max(tau, _LEAST_RATIO * last), largest, self.max_step)
         longest = self.longest_local
         if longest <= wanted < _COST_OF_IMPLICIT * longest:
             tau = min(max(tau, last), longest)
