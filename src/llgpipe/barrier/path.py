@@ -9,8 +9,9 @@ from collections.abc import Collection, Iterable
 
 import numpy as np
 
-from llgpipe.barrier.landscape import STEP, Landscape, Plane
+from llgpipe.barrier.landscape import STEP, Landscape
 from llgpipe.equilibrium.hessian import Expansion
+from llgpipe.equilibrium.plane import Plane
 from llgpipe.errors import RunError
 from llgpipe.linalg.truncated import largest
 

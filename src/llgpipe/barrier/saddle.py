@@ -2,9 +2,10 @@
 
 import numpy as np
 
-from llgpipe.barrier.landscape import STEP, Landscape, Plane
+from llgpipe.barrier.landscape import STEP, Landscape
 from llgpipe.equilibrium.hessian import Expansion
-from llgpipe.equilibrium.stability import Mode, mode_from, white_response
+from llgpipe.equilibrium.plane import Plane
+from llgpipe.equilibrium.stability import Mode, mode_across, mode_from
 from llgpipe.linalg.truncated import largest
 
 Array = np.ndarray
@@ -59,14 +60,7 @@ def lowest_mode(landscape: Landscape, point: Expansion, guess: Array, tolerance:
 
 def second_mode(landscape: Landscape, point: Expansion, first: Mode, tolerance: float) -> Mode:
     """The lowest at right angles to the `first`."""
-    newton = landscape.newton
-    plane = Plane(newton, point, first.turn)
-    noise = white_response(newton, np.random.default_rng(point.space.size))
-    start, precision = (
-        plane.project(point.across(noise)),
-        _precision(landscape, first.turn, tolerance),
-    )
-    return mode_from(newton, point, start, precision, plane.precondition)
+    return mode_across(landscape.newton, point, first, _precision(landscape, first.turn, tolerance))
 
 
 def below(landscape: Landscape, point: Expansion, mode: Mode, tolerance: float) -> Expansion | None:

@@ -10,6 +10,7 @@ from llgpipe.adaptivity.adapter import Adapter, shortest_wave_numbers
 from llgpipe.adaptivity.discretization import Discretization
 from llgpipe.equilibrium.hessian import Expansion
 from llgpipe.equilibrium.newton import Newton
+from llgpipe.equilibrium.plane import Plane
 from llgpipe.linalg.gmres import Operator
 from llgpipe.linalg.lowest import lowest_eigenpair
 from llgpipe.linalg.truncated import largest
@@ -53,16 +54,30 @@ class Mode:
 def softest_mode(newton: Newton, point: Expansion, guess: Array | None, precision: float) -> Mode:
     """Eigenvalues below `precision` need not be told apart."""
     random = np.random.default_rng(point.space.size)
-    noise = white_response(newton, random)
+    noise = _white_response(newton, random)
     # A uniform turn keeps a long nucleus in one piece, which noise alone would twist.
     start = _normalized(newton, point.across(random.normal(size=(3, 1)) + 0 * point.m))
     if guess is not None and point.across(guess).any():
         start = _NOISE * start + _normalized(newton, point.across(guess))
     start += _NOISE * _normalized(newton, point.across(noise))
-    return mode_from(newton, point, start, precision)
+    mode = mode_from(newton, point, start, precision)
+    if _RESIDUAL * abs(mode.value) > precision:
+        return mode
+    # Beside a mode this close to neutral, a slightly unstable one adds less than `precision` to the
+    # residual. A state with a symmetry always has such a mode, and it fills the guess.
+    other = mode_across(newton, point, mode, precision)
+    return other if other.value < mode.value - precision else mode
 
 
-def white_response(newton: Newton, random: np.random.Generator) -> Array:
+def mode_across(newton: Newton, point: Expansion, known: Mode, precision: float) -> Mode:
+    """The softest at right angles to a `known` one. The start is noise, which favours none."""
+    plane = Plane(newton, point, known.turn)
+    noise = _white_response(newton, np.random.default_rng(point.space.size))
+    start = plane.project(point.across(noise))
+    return mode_from(newton, point, start, precision, plane.precondition)
+
+
+def _white_response(newton: Newton, random: np.random.Generator) -> Array:
     """The response to a white force. It has all waves that the mesh holds."""
     space = newton.discretization.space
     return newton.metric.solve(random.normal(size=(3, space.size)) * np.sqrt(space.diagonals[0]))
