@@ -16,10 +16,11 @@ from scipy.integrate import solve_ivp
 
 import llgpipe
 from llgpipe.cli import main
+from llgpipe.equilibrium.hessian import Expansion
 from llgpipe.mesh.mesh import Mesh, box_mesh
 from llgpipe.pipeline.jobs import Jobs
 from llgpipe.pipeline.plan import make_plan
-from llgpipe.runner import _Run
+from llgpipe.runner import _Run, simulation_of
 
 ROOT = Path(__file__).parents[1]
 needs_tex = pytest.mark.skipif(
@@ -35,6 +36,13 @@ def history(problem, space=None, time=None, **more):
 def last_state(problem, space=None, time=None, **more):
     case = {"problem": problem, "space": space, "time": time, **more}
     return deque(llgpipe.simulate(case), maxlen=1)[0]
+
+
+def relaxed(problem, **space):
+    simulation = simulation_of(llgpipe.load_case({"problem": problem, "space": space}))
+    list(simulation)
+    memory = simulation.memory
+    return Expansion(simulation.discretization, memory.past.m[-1], memory.past.x[-1][3:])
 
 
 def mean(state):

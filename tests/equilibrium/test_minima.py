@@ -2,16 +2,13 @@
 
 import numpy as np
 import pytest
-from helpers import last_state, magnet
+from helpers import last_state, magnet, relaxed
 from scipy.optimize import brentq
 from scipy.special import ellipk, ellipkinc
 
-import llgpipe
-from llgpipe.equilibrium.hessian import Expansion
 from llgpipe.equilibrium.newton import Newton
 from llgpipe.equilibrium.stability import softest_mode
 from llgpipe.equilibrium.state import DescentState
-from llgpipe.runner import simulation_of
 
 COBALT = {"Ms": 5.8e5, "A": 1.5e-11, "Ku": 6e5}
 NDFEB = {"Ms": 1.28e6, "A": 8e-12, "Ku": 4.5e6}
@@ -20,13 +17,6 @@ NDFEB = {"Ms": 1.28e6, "A": 8e-12, "Ku": 4.5e6}
 def wall(material):
     width = (material["A"] / material["Ku"]) ** 0.5
     return [0, f"sech(x/{width})", f"-tanh(x/{width})"]
-
-
-def relaxed(problem, **space):
-    simulation = simulation_of(llgpipe.load_case({"problem": problem, "space": space}))
-    list(simulation)
-    memory = simulation.memory
-    return Expansion(simulation.discretization, memory.past.m[-1], memory.past.x[-1][3:])
 
 
 def test_the_hessian_is_the_second_derivative_of_the_energy_at_unit_length():

@@ -4,13 +4,11 @@ import math
 
 import numpy as np
 import pytest
+from helpers import relaxed
 
-import llgpipe
-from llgpipe.equilibrium.hessian import Expansion
 from llgpipe.equilibrium.newton import Newton
 from llgpipe.equilibrium.stability import softest_mode
 from llgpipe.equilibrium.state import DescentState
-from llgpipe.runner import simulation_of
 
 # In tesla, for the synthetic antiferromagnet below.
 ANISOTROPY, COUPLING = 0.1, 0.25
@@ -32,10 +30,7 @@ def softest_of_flopped_state(field, azimuth):
         "initial": [f"{mx} * sign(2.5 nm - z)", f"{my} * sign(2.5 nm - z)", mz],
         "stages": [{"relax": {"B": [0, 0, field], "saddle": "keep"}}],
     }
-    simulation = simulation_of(llgpipe.load_case({"problem": problem, "space": {"cells": [1, 1]}}))
-    list(simulation)
-    past = simulation.memory.past
-    point = Expansion(simulation.discretization, past.m[-1], past.x[-1][3:])
+    point = relaxed(problem, cells=[1, 1])
     free_turn = np.cross([0, 0, 1], point.m, axis=0)
     return softest_mode(Newton(point.discretization, DescentState()), point, free_turn, PRECISION)
 
