@@ -9,12 +9,20 @@ A batch is an array indexed by (shape function or point, component, lane). It ho
 
 import numpy as np
 
-from llgpipe.jit.lanes import Lanes, entry, filled, load, load_first, store, store_first
+from llgpipe.jit.lanes import (
+    BYTES_PER_CACHE_LINE,
+    Lanes,
+    entry,
+    filled,
+    load,
+    load_first,
+    store,
+    store_first,
+)
 from llgpipe.jit.workers import kernel
 
 Array = np.ndarray
 CELLS = 8
-_BYTES_PER_CACHE_LINE = 64
 
 
 @kernel
@@ -22,7 +30,7 @@ def empty(rows: int, components: int) -> Array:
     """A batch in which no lanes straddle two lines of the cache."""
     size = rows * components * CELLS
     memory = np.empty(size + CELLS)
-    first = np.int64(-memory.ctypes.data % np.uint64(_BYTES_PER_CACHE_LINE)) // memory.itemsize
+    first = np.int64(-memory.ctypes.data % np.uint64(BYTES_PER_CACHE_LINE)) // memory.itemsize
     return memory[first : first + size].reshape(rows, components, CELLS)
 
 

@@ -4,10 +4,12 @@ Kernels add, subtract, multiply and divide `Lanes` with each other and with numb
 `values` is a contiguous array, and `at` an index into its flattened form, which is not checked.
 """
 
+import math
 import operator
 from collections.abc import Callable
 from typing import Any
 
+import numpy as np
 from llvmlite import ir
 from numba import extending, types
 from numba.core import cgutils
@@ -19,6 +21,15 @@ Lanes = Any
 _INDEX = ir.IntType(32)
 # A product and a sum may become one instruction.
 _FLAGS = ("contract",)
+BYTES_PER_CACHE_LINE = 64
+
+
+def aligned_zeros(shape: tuple[int, ...]) -> np.ndarray:
+    """An array that begins with a line of the cache. Lanes that straddle two load twice."""
+    size = math.prod(shape)
+    memory = np.zeros(size + BYTES_PER_CACHE_LINE // 8)
+    first = -memory.ctypes.data % BYTES_PER_CACHE_LINE // memory.itemsize
+    return memory[first : first + size].reshape(shape)
 
 
 class _LanesType(types.Type):

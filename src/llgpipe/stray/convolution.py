@@ -10,7 +10,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from llgpipe.jit.lanes import add_to, entry, filled, load, load_first, store
+from llgpipe.fem import batches
+from llgpipe.jit.lanes import add_to, aligned_zeros, entry, filled, load, load_first, store
 from llgpipe.jit.workers import kernel
 from llgpipe.stray.tiles import CELLS, Tree
 
@@ -41,7 +42,7 @@ class Convolution:
         """With their middle at CELLS."""
         for row, stencil in zip(self._stencils, stencils, strict=True):
             row[CELLS - len(stencil) + 1 : CELLS + len(stencil)] = [*stencil[:0:-1], *stencil]
-        self._work = np.zeros((3, len(self._blocks.level), CELLS, 3 if film else CELLS, CELLS))
+        self._work = aligned_zeros((3, len(self._blocks.level), CELLS, 3 if film else CELLS, CELLS))
 
     def __call__(self, charges: Array, weights: Array, out: Array) -> None:
         """Set out to Σ weights[level, g] · (Gaussian g ∗ charges) in the boxes; 0 on the root."""
@@ -144,7 +145,7 @@ def _along_z(
 ) -> None:  # fmt: skip
     """Both Gaussians at once, with their weights."""
     lines = values.shape[2]
-    size, joined = CELLS * lines * CELLS, np.empty((CELLS * lines, 3 * CELLS))
+    size, joined = CELLS * lines * CELLS, batches.empty(CELLS * lines, 3 * CELLS // batches.CELLS)
     for block in range(1, len(values)):
         before, after = blocks.neighbours[block, 2, 0], blocks.neighbours[block, 2, 1]
         x0, x1 = blocks.ranges[block, 0, 0], blocks.ranges[block, 1, 0]
@@ -157,11 +158,13 @@ def _along_z(
         level = blocks.level[block]
         for x in range(x0, x1):
             for line in range(x * lines + y0, x * lines + y1):
-                first = second = filled(0.0, CELLS)
-                for k in range(CELLS - reach, CELLS + reach + 1):
-                    row = load(joined, 3 * CELLS * line + k, CELLS)
-                    first += entry(stencils, k) * row
-                    second += entry(stencils, stencils.shape[1] + k) * row
+                middle = (3 * line + 1) * CELLS
+                row = load(joined, middle, CELLS)
+                first, second = stencils[0, CELLS] * row, stencils[1, CELLS] * row
+                for k in range(1, reach + 1):
+                    row = load(joined, middle - k, CELLS) + load(joined, middle + k, CELLS)
+                    first += entry(stencils, CELLS + k) * row
+                    second += entry(stencils, stencils.shape[1] + CELLS + k) * row
                 store(narrow, block * size + line * CELLS, weights[level, 0] * first)
                 store(wide, block * size + line * CELLS, weights[level, 1] * second)
 

@@ -3,11 +3,12 @@
 import numpy as np
 
 from llgpipe.mesh.periodicity import periods_of
-from llgpipe.stray import ladder, points, rules, scales, splines, tiles
+from llgpipe.stray import ladder, points, products, rules, scales, splines, tiles
 from llgpipe.stray.charges import Charges
 from llgpipe.stray.convolution import Convolution
 from llgpipe.stray.images import Gaussian, TileSums
 from llgpipe.stray.patches import Cutter
+from llgpipe.stray.products import Matrices
 
 Array = np.ndarray
 # For each range of accuracy: the splines' order, and the width of a level's narrowest Gaussian in
@@ -98,8 +99,11 @@ class Grids:
         side = tiles.CELLS + self._order - 1
         self.shape = count, side, 3 if self._film else side, side
         """That of the values on all tiles. Keep such arrays: fresh pages cost as much as a sum."""
-        self._passed = np.zeros(self.shape)
-        self._passing = np.flatnonzero(self.tree.passes)
+        self._carried = np.zeros((tiles.STAGES, *self.shape))
+        self._work = products.work_space(self.shape[1:])
+        before_last = np.append(shares.diagonal(1), 0)
+        by_stage = np.array([np.ones(len(shares)), before_last, shares.diagonal()])
+        self._factors = np.sqrt(np.maximum(by_stage, 0))
 
     def _set_kernels(self, width: float, thickness: float | None, accuracy: float) -> None:
         periods = self._periods
@@ -123,7 +127,7 @@ class Grids:
         ]
         self.convolve = Convolution(self.tree, stencils, self._film)
         restrictions = splines.restrictions(self._order, tiles.CELLS)
-        self._up, self._down = tiles.padded(restrictions.mT), tiles.padded(restrictions)
+        self._up, self._down = Matrices.of(restrictions.mT), Matrices.of(restrictions)
 
     def tile_sums(self) -> TileSums:
         """The sums that `convolve` leaves out."""
@@ -155,20 +159,17 @@ class Grids:
 
     def spread(self, charges: Array, own: Array) -> Array:
         """Fills `own` with the charges on the tiles of all levels."""
-        passed, passing, order = self._passed, self._passing, self._order
-        own[:], passed[passing] = 0, 0
-        tables = self._patches, self._points, self._shapes_by_function, splines.pieces(order)
-        points.spread(*tables, charges, own.ravel(), passed.ravel())
-        tiles.transfer(self.tree, self._up, passed, True)
-        own[passing] += passed[passing]
+        own[:] = 0
+        tiles.clear(self.tree, self._carried)
+        tables = self._patches, self._points, self._shapes_by_function, splines.pieces(self._order)
+        points.spread(*tables, charges, own, self._carried)
+        tiles.pass_up(self.tree, self._up, self._factors, self._carried, own, self._work)
         return own
 
     def collect(self, potentials: Array, shape: tuple[int, ...]) -> Array:
         """The moments for charges of this shape, with the last axis padded."""
-        passed, passing, order = self._passed, self._passing, self._order
-        passed[passing] = potentials[passing]
-        tiles.transfer(self.tree, self._down, passed, False)
+        tiles.pass_down(self.tree, self._down, self._factors, self._carried, potentials, self._work)
         moments = np.zeros((*shape[:2], self._shapes.shape[1]))
-        tables = self._patches, self._points, self._shapes, splines.pieces(order)
-        points.collect(*tables, moments, potentials.ravel(), passed.ravel())
+        tables = self._patches, self._points, self._shapes, splines.pieces(self._order)
+        points.collect(*tables, moments, potentials, self._carried)
         return moments

@@ -10,8 +10,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from llgpipe.stray import splines, tiles
+from llgpipe.jit.workers import kernel
+from llgpipe.stray import splines
 from llgpipe.stray.ladder import PER_LEVEL
+from llgpipe.stray.products import Matrices, add_product, work_space
 from llgpipe.stray.tiles import CELLS, Tree
 
 Array = np.ndarray
@@ -60,7 +62,8 @@ class TileSums:
         )
         self.levels = tree.level[self._targets]
         """With `gaussians`, what gives each term its weight."""
-        self._matrices, self._boxes = tiles.padded(factors.mT), tree.boxes
+        self._matrices = Matrices.of(factors.mT.reshape(-1, *factors.shape[2:]))
+        self._boxes = tree.boxes
 
     def add(self, charges: Array, weights: Array, potentials: Array) -> None:
         """With one weight for each term."""
@@ -74,7 +77,22 @@ class TileSums:
 
     def _add(self, charges: Array, places: Array, weights: Array, potentials: Array) -> None:
         terms = self._targets, self._sources, places, self._matrices, weights
-        tiles.add_products(self._boxes, *terms, charges, potentials)
+        _add_terms(self._boxes, *terms, charges, potentials, work_space(charges.shape[1:]))
+
+
+@kernel
+def _add_terms(
+    boxes: Array, targets: Array, sources: Array, places: Array, matrices: Matrices, weights: Array,
+    charges: Array, out: Array, work: Array,
+) -> None:  # fmt: skip
+    """Each term has a matrix for each axis, and its source's charges stand at its place."""
+    axes = len(matrices.entries) // len(targets)
+    for term in range(len(targets)):
+        x, values, target = axes * term, charges[places[term]], targets[term]
+        old, new = boxes[sources[term]], boxes[target]
+        add_product(
+            matrices, x, x + 1, x + axes - 1, weights[term], values, old, out[target], new, work
+        )
 
 
 def _pairs(positions: Array, periods: Array, reach: int) -> list[tuple[int, int, list[int]]]:

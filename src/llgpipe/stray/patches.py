@@ -1,10 +1,11 @@
-"""Cut the sources into patches, one for each level on which they carry charge."""
+"""Cut the sources into patches, each of which takes charges to one level."""
 
 import numpy as np
 
 from llgpipe.stray import rules
 from llgpipe.stray.charges import Charges
-from llgpipe.stray.points import Patches
+from llgpipe.stray.points import OWN, Patches
+from llgpipe.stray.tiles import STAGES
 
 # Gauss points per width of a Gaussian, at an accuracy of 1e-2.
 _SPARSE, _DENSE = 0.8, 1.2
@@ -38,7 +39,7 @@ class Cutter:
 
     def cut(self, depths: np.ndarray) -> tuple[Patches, rules.Rule]:
         """The patches, and all their rules in one."""
-        source, level, passes, counts = self._levels(depths)
+        source, level, stage, counts = self._levels(depths)
         columns = np.column_stack([self._vertices[source], counts])
         keys = np.ravel_multi_index(tuple(columns.T), tuple(columns.max(axis=0) + 1))
         _, examples, which = np.unique(keys, return_index=True, return_inverse=True)
@@ -48,12 +49,17 @@ class Cutter:
             distinct.append(rules.rule(self._element, tuple(row[: len(used) + 1]), used))
         sizes = np.array([len(rule.weights) for rule in distinct])
         starts = np.append(0, np.cumsum(sizes[which]))
-        patches = Patches(source, level, passes, (np.cumsum(sizes) - sizes)[which], starts)
+        patches = Patches(source, level, stage, (np.cumsum(sizes) - sizes)[which], starts)
         return patches, rules.Rule(*map(np.concatenate, zip(*distinct, strict=True)))
 
     def _levels(self, depths: np.ndarray) -> tuple[np.ndarray, ...]:
-        """Each source on the finest level whose share is 1, and on all finer ones."""
-        first, last = depths.min(axis=1) - 2, depths.max(axis=1)
+        """Each source on the finest level whose share is 1, and on all finer ones.
+
+        If its vertices have one depth, its shares are constants, and its last level stands for all.
+        """
+        least, last = depths.min(axis=1), depths.max(axis=1)
+        first_stage = np.where(least == last, STAGES - 1, 0)
+        first = least - (STAGES - 1) + first_stage
         number = last - first + 1
         source = np.repeat(np.arange(len(depths)), number)
         step = np.arange(len(source)) - (np.cumsum(number) - number)[source]
@@ -64,4 +70,5 @@ class Cutter:
         density = self._density * np.where(is_tall | is_facet, _DENSE, _SPARSE)
         counts = np.ceil(density * spans + 0.45).astype(np.int64)
         counts = np.maximum(counts, rules.least_count(self._element) + is_tall)
-        return source, level, (step == 0).astype(np.int64), np.where(spans > 0, counts, 0)
+        stage = np.where(step == 0, first_stage[source], OWN)
+        return source, level, stage, np.where(spans > 0, counts, 0)

@@ -21,13 +21,15 @@ _LANES = 16
 _ORDERS = 8
 PADDING = _LANES
 """Tables of shape functions are read this many points past their end."""
+OWN = -1
+"""The stage of a patch that stands for its own level alone."""
 
 
 class Patches(NamedTuple):
     source: Array
     level: Array
-    passes: Array
-    """1 if the patch stands for all coarser levels too."""
+    stage: Array
+    """That of its charges if it stands for all coarser levels too (see tiles.py); else OWN."""
     rule: Array
     """Where its points start in the rules' tables."""
     starts: Array
@@ -63,14 +65,15 @@ def place(
     middle = side if dimension == 3 else 3
     count, cell, boxes = 1, np.zeros(3, np.int64), tree.boxes
     for patch in range(len(patches.source)):
-        source, level, passes = patches.source[patch], patches.level[patch], patches.passes[patch]
+        source, level, stage = patches.source[patch], patches.level[patch], patches.stage[patch]
         tile, x, y, z, scale, share = -1, -1, -1, -1, 2.0**level, shares[level]
         for point in range(patches.starts[patch], patches.starts[patch + 1]):
             q = patches.rule[patch] + point - patches.starts[patch]
             depth = 0.0
             for v in range(corners.shape[2]):
                 depth += mixtures[q, v] * depths[source, v]
-            points.weights[point] = weights[q] * measures[source] * np.sqrt(_blend(share, depth))
+            root_of_share = np.sqrt(_blend(share, depth)) if stage == OWN else 1.0
+            points.weights[point] = weights[q] * measures[source] * root_of_share
             for axis in range(dimension):
                 u = 0.0
                 for v in range(corners.shape[2]):
@@ -83,7 +86,8 @@ def place(
                 tile, count = descend(tree, level, x, y, z, count)
                 if tile < 0:
                     return 0
-                tree.passes[tile] |= passes
+                if stage != OWN:
+                    tree.carries[tile, stage] = 1
             for axis in range(3):
                 cell[axis] %= CELLS
                 boxes[tile, 0, axis] = min(boxes[tile, 0, axis], cell[axis])
@@ -95,16 +99,17 @@ def place(
 @kernel
 def spread(
     patches: Patches, points: Points, shapes: Array, pieces: Pieces,
-    charges: Array, own: Array, passed: Array,
+    charges: Array, own: Array, carried: Array,
 ) -> None:  # fmt: skip
-    """Add charges, indexed by (source, kind, shape function), to the grids' flattened values.
+    """Add charges, indexed by (source, kind, shape function), to the values of the tiles.
 
     `shapes` is indexed by (function, point).
     """
     order, kinds, size = len(pieces), charges.shape[1], len(shapes)
     side, values, splines = CELLS + order - 1, np.empty((3, _BATCH)), np.empty((3, _BATCH, _ORDERS))
     for patch in range(len(patches.source)):
-        source, grid = patches.source[patch], passed if patches.passes[patch] else own
+        source, stage = patches.source[patch], patches.stage[patch]
+        grid = own if stage == OWN else carried[stage]
         for start in range(patches.starts[patch], patches.starts[patch + 1], _BATCH):
             count = min(_BATCH, patches.starts[patch + 1] - start)
             rule = patches.rule[patch] + start - patches.starts[patch]
@@ -136,7 +141,7 @@ def spread(
 @kernel
 def collect(
     patches: Patches, points: Points, shapes: Array, pieces: Pieces,
-    moments: Array, own: Array, passed: Array,
+    moments: Array, own: Array, carried: Array,
 ) -> None:  # fmt: skip
     """The transpose of `spread`: add the potentials' integrals against the shape functions.
 
@@ -146,7 +151,8 @@ def collect(
     order, kinds, size = len(pieces), moments.shape[1], moments.shape[2]
     side, values, splines = CELLS + order - 1, np.empty((3, _BATCH)), np.empty((3, _BATCH, _ORDERS))
     for patch in range(len(patches.source)):
-        source, grid = patches.source[patch], passed if patches.passes[patch] else own
+        source, stage = patches.source[patch], patches.stage[patch]
+        grid = own if stage == OWN else carried[stage]
         for start in range(patches.starts[patch], patches.starts[patch + 1], _BATCH):
             count = min(_BATCH, patches.starts[patch + 1] - start)
             rule = patches.rule[patch] + start - patches.starts[patch]

@@ -9,14 +9,18 @@ from typing import NamedTuple
 
 import numpy as np
 
-from llgpipe.jit.lanes import Lanes, add_to, entry, filled, lane, load, store
 from llgpipe.jit.workers import kernel
+from llgpipe.stray.products import Matrices, add_product
 
 Array = np.ndarray
 
 CELLS = 16
-# A row of a tile, padded to whole SIMD values.
-_ROW = 24
+STAGES = 3
+"""Of the charges that a tile carries for coarser levels too.
+
+The last two levels of a source have shares of their own. So its charges are at stage 2 on its last
+level, at stage 1 on the one before, and at stage 0 on all others, where they count in full.
+"""
 
 
 class Tree(NamedTuple):
@@ -30,8 +34,8 @@ class Tree(NamedTuple):
     """In tiles of its level, along the three axes of the values."""
     boxes: Array
     """The range of indices in use, indexed by (tile, start or stop, axis)."""
-    passes: Array
-    """Whether the tile holds charges that coarser levels see through it."""
+    carries: Array
+    """Whether it has charges at each stage, indexed by (tile, stage)."""
 
     @classmethod
     def empty(cls, capacity: int) -> "Tree":
@@ -40,7 +44,7 @@ class Tree(NamedTuple):
 
         boxes = zeros(2, 3)
         boxes[:, 0] = 2 * CELLS
-        return cls(zeros(8), zeros(), zeros(), zeros(3), boxes, zeros())
+        return cls(zeros(8), zeros(), zeros(), zeros(3), boxes, zeros(STAGES))
 
 
 @kernel
@@ -68,9 +72,10 @@ def widen_boxes(tree: Tree, order: int, film: bool) -> None:
     for tile in range(len(tree.parent) - 1, -1, -1):
         if film:
             tree.boxes[tile, 0, 1], tree.boxes[tile, 1, 1] = 0, 3
-        if tile and tree.passes[tile]:
+        if tile and tree.carries[tile].any():
             parent = tree.parent[tile]
-            tree.passes[parent] = 1
+            for stage in range(STAGES):
+                tree.carries[parent, max(stage - 1, 0)] |= tree.carries[tile, stage]
             for axis in range(0, 3, 2 if film else 1):
                 start, stop = _range_in_parent(tree, tile, axis, order)
                 tree.boxes[parent, 0, axis] = min(tree.boxes[parent, 0, axis], start)
@@ -85,87 +90,68 @@ def _range_in_parent(tree: Tree, tile: int, axis: int, order: int) -> tuple[int,
     ) // 2
 
 
-def padded(matrices: Array) -> Array:
-    """Matrices along an axis, indexed by (..., old, new), as the products take them."""
-    result = np.zeros((*matrices.shape[:-1], _ROW))
-    result[..., : matrices.shape[-1]] = matrices
-    return result
-
-
 @kernel
-def _combination(
-    factors: Array, first: int, step: int, rows: Array, at: int, stride: int, start: int, stop: int
-) -> Lanes:
-    """Σ factors[first + k step] · (the row at `at` + k stride), over start ≤ k < stop."""
-    sums = filled(0.0, _ROW)
-    for k in range(start, stop):
-        sums += entry(factors, first + k * step) * load(rows, at + k * stride, _ROW)
-    return sums
+def pass_up(
+    tree: Tree, matrices: Matrices, factors: Array, carried: Array, own: Array, work: Array
+) -> None:
+    """Add the `carried` charges to a tile's own and to its parent's, from the leaves up.
 
-
-@kernel
-def _add_product(
-    x: Array, y: Array, z: Array, weight: float, values: Array, old: Array, out: Array, new: Array,
-    work: Array,
-) -> None:  # fmt: skip
-    """Apply a matrix along each axis to the box `old` of a tile, and add the box `new` to out."""
-    side, rows, _ = values.shape
-    plane = rows * _ROW
-    along_y = side * plane if rows == side else 0
-    for i in range(old[0, 0], old[1, 0]):
-        for j in range(old[0, 1], old[1, 1]):
-            row = _combination(values, (i * rows + j) * side, 1, z, 0, _ROW, old[0, 2], old[1, 2])
-            store(work, i * plane + j * _ROW, weight * row)
-        # In a film, this axis holds the kinds of charge.
-        for j in range(new[0, 1], new[1, 1] if rows == side else 0):
-            row = _combination(y, j, _ROW, work, i * plane, _ROW, old[0, 1], old[1, 1])
-            store(work, along_y + i * plane + j * _ROW, row)
-    for i in range(new[0, 0], new[1, 0]):
-        # The matrices between levels are banded.
-        start, stop = old[0, 0], old[1, 0]
-        while start < stop and not entry(x, start * _ROW + i):
-            start += 1
-        while start < stop and not entry(x, (stop - 1) * _ROW + i):
-            stop -= 1
-        for j in range(new[0, 1], new[1, 1]):
-            row = _combination(x, i, _ROW, work, along_y + j * _ROW, plane, start, stop)
-            at = (i * rows + j) * side
-            if at + _ROW <= out.size:
-                # The padding adds zeros to the next row.
-                add_to(out, at, row)
-            else:
-                for k in range(side):
-                    out[i, j, k] += lane(row, k)
-
-
-@kernel
-def _work(values: Array) -> Array:
-    return np.empty(2 * values.shape[1] * values.shape[2] * _ROW)
-
-
-@kernel
-def transfer(tree: Tree, matrices: Array, values: Array, up: bool) -> None:
-    """Add charges to the parents', from the leaves up, or potentials to the children's.
-
-    `matrices` has one for either half of a parent.
+    `factors` is indexed by (stage, level). `matrices` has one for either half of a parent.
     """
-    work, part = _work(values), np.empty((2, 3), dtype=np.int64)
-    order, is_film = values.shape[1] - CELLS + 1, values.shape[2] == 3
-    for n in range(1, len(tree.parent)):
-        tile = len(tree.parent) - n if up else n
-        if not tree.passes[tile]:
-            continue
-        at, parent, box = tree.position[tile], tree.parent[tile], tree.boxes[tile]
-        for axis in range(3):
-            is_kind = is_film and axis == 1
-            part[0, axis], part[1, axis] = (
-                (0, 3) if is_kind else _range_in_parent(tree, tile, axis, order)
-            )
-        x, y, z = matrices[at[0] & 1], matrices[at[1] & 1], matrices[at[2] & 1]
-        if up:
-            _add_product(x, y, z, 1.0, values[tile], box, values[parent], part, work)
-        else:
-            _add_product(x, y, z, 1.0, values[parent], part, values[tile], box, work)
+    part = np.empty((2, 3), dtype=np.int64)
+    for tile in range(len(tree.parent) - 1, -1, -1):
+        box, (x, y, z) = tree.boxes[tile], _halves(tree, tile, own, part)
+        for stage in range(STAGES):
+            if not tree.carries[tile, stage]:
+                continue
+            values, in_parent = carried[stage, tile], carried[max(stage - 1, 0), tree.parent[tile]]
+            target, source = own[tile].reshape(-1), values.reshape(-1)
+            factor = factors[stage, tree.level[tile]]
+            for i in range(len(source)):
+                target[i] += factor * source[i]
+            if tile:
+                add_product(matrices, x, y, z, 1.0, values, box, in_parent, part, work)
+
+
+@kernel
+def pass_down(
+    tree: Tree, matrices: Matrices, factors: Array, carried: Array, own: Array, work: Array
+) -> None:
+    """The transpose: set `carried` to the potentials that its charges feel."""
+    part = np.empty((2, 3), dtype=np.int64)
+    for tile in range(len(tree.parent)):
+        box, (x, y, z) = tree.boxes[tile], _halves(tree, tile, own, part)
+        for stage in range(STAGES):
+            if not tree.carries[tile, stage]:
+                continue
+            values, in_parent = carried[stage, tile], carried[max(stage - 1, 0), tree.parent[tile]]
+            target, source = values.reshape(-1), own[tile].reshape(-1)
+            factor = factors[stage, tree.level[tile]]
+            for i in range(len(source)):
+                target[i] = factor * source[i]
+            if tile:
+                add_product(matrices, x, y, z, 1.0, in_parent, part, values, box, work)
+
+
+@kernel
+def clear(tree: Tree, carried: Array) -> None:
+    """Where a tile carries nothing, its memory is never touched."""
+    for stage in range(STAGES):
+        for tile in range(len(tree.parent)):
+            if tree.carries[tile, stage]:
+                carried[stage, tile].reshape(-1)[:] = 0
+
+
+@kernel
+def _halves(tree: Tree, tile: int, values: Array, part: Array) -> tuple[int, int, int]:
+    """In which half of its parent a tile lies along each axis. Sets `part` to its box there."""
+    order, is_film, at = values.shape[1] - CELLS + 1, values.shape[2] == 3, tree.position[tile]
+    for axis in range(3):
+        is_kind = is_film and axis == 1
+        part[0, axis], part[1, axis] = (
+            (0, 3) if is_kind else _range_in_parent(tree, tile, axis, order)
+        )
+    return at[0] & 1, at[1] & 1, at[2] & 1
 
 
 @kernel
@@ -191,22 +177,3 @@ def mix(tree: Tree, weights: Array, per_level: int, charges: Array, out: Array) 
                         weight, source = matrix[i, j], charges[j // 3, tile, x, j % 3]
                         for y in range(side if weight else 0):
                             row[y] += weight * source[y]
-
-
-@kernel
-def add_products(
-    boxes: Array, targets: Array, sources: Array, places: Array, matrices: Array, weights: Array,
-    charges: Array, out: Array,
-) -> None:  # fmt: skip
-    """For each term, apply its `matrices` to a source tile's charges, and add that to a target.
-
-    These charges stand at the term's place in `charges`.
-    """
-    work = _work(out)
-    for term in range(len(targets)):
-        target, source = targets[term], sources[term]
-        x, y, z = matrices[term, 0], matrices[term, 1], matrices[term, -1]
-        values = charges[places[term]]
-        _add_product(
-            x, y, z, weights[term], values, boxes[source], out[target], boxes[target], work
-        )
