@@ -15,8 +15,6 @@ Array = np.ndarray
 _NEAR = {2: 3.5, 3: 2.0}
 # Far from it, errors count as in a vigorous motion without a probe.
 _FAR = 0.4
-# A probe that lies in calm is right to this share of the motion elsewhere.
-_CALMEST = 0.02
 
 
 @dataclass(frozen=True)
@@ -25,7 +23,7 @@ class Probe:
     reach: float
     """From this far away, a wave arrives within the stage with 5% of its amplitude."""
     share: float = 1
-    """The motion within that reach, over that of the whole magnet."""
+    """The motion at the probe, over that of the whole magnet."""
 
     @classmethod
     def of(cls, point: tuple[float, ...], model: Model, duration: float) -> Self:
@@ -38,7 +36,7 @@ class Probe:
 
     def weights(self, space: Space) -> Array:
         """The factor on each cell's ρ_K². A weak wave at the probe is right relative to itself."""
-        near = _NEAR[space.mesh.dimension] / min(max(self.share, _CALMEST), 1)
+        near = _NEAR[space.mesh.dimension] / self.share
         return _FAR**2 + near**2 * self._arriving(space)
 
     def size_within_reach(self, space: Space, u: Array) -> float:
@@ -46,17 +44,25 @@ class Probe:
         squares = np.einsum("cn,cn->n", u, u)[space.nodes].mean(axis=0)
         return math.sqrt(np.average(self._arriving(space) * squares, weights=space.volumes))
 
+    def size_in_own_cell(self, space: Space, u: Array) -> float:
+        """The root mean square of u in the nearest cell. At the point, a wave may have a node."""
+        nodes = space.nodes[:, self._distances(space).argmin()]
+        return math.sqrt((u[:, nodes] ** 2).sum(axis=0).mean())
+
     def _arriving(self, space: Space) -> Array:
         """The squared amplitude that arrives from each cell, scaled to a mean of 1."""
         arriving = self._nearness(space)
         return arriving / np.average(arriving, weights=space.volumes)
 
     def _nearness(self, space: Space) -> Array:
+        return np.exp(-6 * np.maximum(self._distances(space) - space.diameters / 2, 0) / self.reach)
+
+    def _distances(self, space: Space) -> Array:
+        """To the centres of the cells."""
         offsets = space.corners.mean(axis=1) - np.array(self.point)[:, None]
         if space.mesh.periodicity:
             offsets = space.mesh.periodicity.shortest(offsets)
-        distances = np.maximum(np.linalg.norm(offsets, axis=0) - space.diameters / 2, 0)
-        return np.exp(-6 * distances / self.reach)
+        return np.linalg.norm(offsets, axis=0)
 
 
 class ProbeAtRest(Probe):

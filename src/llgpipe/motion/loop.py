@@ -75,7 +75,6 @@ class Loop:
         wave_number = max(1 / model.wall_width, state.wave_number)
         amplitude = max(np.ptp(m, axis=1).max() / 2, 2 * state.displacement, LEAST_TURN)
         frequency = model.rate + model.diffusivity * state.wave_number**2
-        share = state.displacement_at_probe / state.displacement if state.displacement else 1
         return Demand(
             wave_number,
             least_gradient,
@@ -85,7 +84,7 @@ class Loop:
             harmless_gradient=self._harmless_gradient(discretization, state),
             amplitude=min(amplitude, 1),
             energy=tightening(frequency, self.stepper.duration, model.least_damping),
-            probe=self.probe and replace(self.probe, share=share),
+            probe=self.probe and replace(self.probe, share=state.share_of_probe),
             holds_length=time.length == "unit" and time.rtol is not None,
             layer=model.wall_width if model.equation.has_dmi else math.inf,
         )

@@ -108,6 +108,7 @@ class MagnetStepper(CheckedStepper):
         energies = field.energies(last.m, self.field_time(last.past.t, last.past.t))
         # A precession moves m by twice its amplitude.
         swing = min(max(state.excursion, 2 * self._foreseen(state)), 1)
+        swing *= state.share_of_probe if self.probe else 1
         gain = math.inf if self.probe else gauge.gain
         return Allowance(
             error=max(share * swing, gauge.total / gauge.unit_norm),
@@ -136,6 +137,9 @@ class MagnetStepper(CheckedStepper):
         else:
             state.has_shortened = False
         state.largest_turn = max(state.largest_turn, largest(solution.m - solution.origin))
+        if self.probe:
+            moved = self.probe.size_in_own_cell(discretization.space, solution.m - solution.origin)
+            state.excursion_at_probe = max(state.excursion_at_probe, moved)
         # What a singular point radiates depends on the lattice, so no mesh needs to follow it.
         if not state.met_lattice:
             v = gauge.velocities(past)[-1]
@@ -158,7 +162,7 @@ class MagnetStepper(CheckedStepper):
     ) -> AccumulatedGauge:
         space, model, rtol = discretization.space, discretization.field.model, gauge.relative
         motion = min(max(state.excursion, self._foreseen(state), STILL), 1)
-        motion /= _PEAK_AT_PROBE if self.probe else 1
+        motion *= state.share_of_probe / _PEAK_AT_PROBE if self.probe else 1
         least = STILL if self.follows_relaxation else _NEGLIGIBLE
         total = max(_TOTAL_PER_RTOL * rtol * motion, least) * discretization.unit_norm
         return AccumulatedGauge(

@@ -7,6 +7,8 @@ from llgpipe.motion.passage import Passage
 
 LEAST_MOTION = 1e-3
 """An error counts against a motion of at least this angle."""
+# A probe that lies in calm is right to this share of the motion elsewhere.
+_CALMEST = 0.02
 
 
 @dataclass
@@ -40,6 +42,8 @@ class MotionState:
     """The same as a mean of its length."""
     displacement_at_probe: float = 0
     """The same within reach of the probe."""
+    excursion_at_probe: float = 0
+    """The `excursion` of the cell in which the probe lies."""
     wave_number: float = 0
     """That of the waves which carry the motion."""
     speed: float = 0
@@ -80,10 +84,21 @@ class MotionState:
         self.excursion = self.time_error = self.time_error_peak = 0
         self.gradient_scale = self.displacement = self.wave_number = self.speed = self.path = 0
         self.periods = self.mean_displacement = self.present_gradient_scale = 0
-        self.displacement_at_probe, self.met_lattice = 0, False
+        self.displacement_at_probe, self.excursion_at_probe, self.met_lattice = 0, 0, False
         self.safe_step = self.steps_to_spectrum = 0
         self.lowest_means = self.highest_means = ()
         self.largest_turn = self.integral_of_range = self.expected_range = 0
+
+    @property
+    def share_of_probe(self) -> float:
+        """The motion at the probe over that of the whole magnet.
+
+        The torques foretell both. But soft parts, such as edges that curl, go far beyond theirs,
+        and the ripples that they send out are large beside a weak wave.
+        """
+        whole = max(self.displacement, self.excursion)
+        at_probe = max(self.displacement_at_probe, self.excursion_at_probe)
+        return min(max(at_probe / whole, _CALMEST), 1) if whole else 1
 
     @property
     def saddle_error_share(self) -> float:
