@@ -93,9 +93,35 @@ def test_a_probe_sees_a_weak_wave_far_from_edges_that_tilt():
     frequency = GAMMA * 2 * (1.5e-11 * k**2 + 6e5) / 5.8e5 / 1.09
     initial = [f"3e-3*cos({k}*x)", 0, 1]
     problem = magnet((100, 100), material, initial, {"run": {"duration": 1 / frequency}})
-    record = last_state(problem, output={"probe": [0, 0]}).record
-    ours = complex(record.probe_mx, record.probe_my)
+    state = last_state(problem, output={"probe": [0, 0]})
+    ours = complex(state.record.probe_mx, state.record.probe_my)
     assert abs(ours / 3e-3 - np.exp(1j - 0.3)) < 0.01
+    assert not state.warnings
+
+
+def test_a_probe_between_ends_that_curl_is_right_relative_to_itself():
+    """The strip turns twenty times as far as the probe, and its ends send out ripples."""
+    initial = [1, "0.002*cos(pi*(y/(100 nm) + 0.5))", 0]
+    material = {"Ms": 4.9e5, "A": 9e-12, "alpha": 0.045}
+    run = {"duration": 1.5e-10, "B": [0.022, 0, 0]}
+    problem = magnet((700, 100), material, initial, {"run": run}, thickness=5.8, stray_field=True)
+    output = {"probe": [-2e-8, -2e-8], "every": 7.5e-12}
+    states = list(llgpipe.simulate({"problem": problem, "output": output}))
+    values = [sample.probe_my for state in states for sample in state.samples]
+    # The survey's finite differences, extrapolated from three grids, to 4e-6.
+    expected = 1e-3 * np.array([0.366, 0.657, 0.792, 0.877, 0.874, 0.618, 0.474, 0.100])
+    assert values[13:] == pytest.approx(expected, abs=0.01 * 0.002)
+    assert not states[-1].warnings
+
+
+@pytest.mark.parametrize(("x", "warns"), [(-20e-9, False), (20e-9, True)])
+def test_a_probe_warns_if_the_motion_beside_it_never_arrives(x, warns):
+    """The waves of the soft half are too slow to enter the hard one."""
+    hard = {"hard": {"where": "x > 0", "Ku": 2e6}}
+    initial = ["0.05*exp(-((x + 30 nm)/(12 nm))**2)", 0, 1]
+    problem = magnet((60, 10), PERMALLOY, initial, {"run": {"duration": 5e-11}}, regions=hard)
+    state = last_state(problem, output={"probe": [x, 0]})
+    assert any("probe has moved less" in warning for warning in state.warnings) == warns
 
 
 def test_a_free_wall_precesses_in_the_faint_pull_of_an_end():

@@ -36,30 +36,32 @@ class Probe:
 
     def weights(self, space: Space) -> Array:
         """The factor on each cell's ρ_K². A weak wave at the probe is right relative to itself."""
-        near = _NEAR[space.mesh.dimension] / self.share
-        return _FAR**2 + near**2 * self._arriving(space)
+        nearness = self._nearness(space)
+        arriving = nearness / np.average(nearness, weights=space.volumes)
+        return _FAR**2 + (_NEAR[space.mesh.dimension] / self.share) ** 2 * arriving
 
     def size_within_reach(self, space: Space, u: Array) -> float:
-        """The root mean square of u, each place counting by what arrives from it."""
-        squares = np.einsum("cn,cn->n", u, u)[space.nodes].mean(axis=0)
-        return math.sqrt(np.average(self._arriving(space) * squares, weights=space.volumes))
+        """The root mean square of u, each node counting by what arrives from it."""
+        distances = self._distances(space, space.node_points()[: len(self.point)])
+        weights = space.diagonals[0] * self._arriving(distances - distances.min())
+        return math.sqrt(np.average(np.einsum("cn,cn->n", u, u), weights=weights))
 
     def size_in_own_cell(self, space: Space, u: Array) -> float:
-        """The root mean square of u in the nearest cell. At the point, a wave may have a node."""
-        nodes = space.nodes[:, self._distances(space).argmin()]
+        """The same in the nearest cell alone. At the point itself, a wave may have a node."""
+        nodes = space.nodes[:, self._distances(space, space.corners.mean(axis=1)).argmin()]
         return math.sqrt((u[:, nodes] ** 2).sum(axis=0).mean())
 
-    def _arriving(self, space: Space) -> Array:
-        """The squared amplitude that arrives from each cell, scaled to a mean of 1."""
-        arriving = self._nearness(space)
-        return arriving / np.average(arriving, weights=space.volumes)
-
     def _nearness(self, space: Space) -> Array:
-        return np.exp(-6 * np.maximum(self._distances(space) - space.diameters / 2, 0) / self.reach)
+        """What arrives from the nearest part of each cell."""
+        distances = self._distances(space, space.corners.mean(axis=1)) - space.diameters / 2
+        return self._arriving(np.maximum(distances, 0))
 
-    def _distances(self, space: Space) -> Array:
-        """To the centres of the cells."""
-        offsets = space.corners.mean(axis=1) - np.array(self.point)[:, None]
+    def _arriving(self, distances: Array) -> Array:
+        """The share of a wave's squared amplitude."""
+        return np.exp(-6 * distances / self.reach)
+
+    def _distances(self, space: Space, points: Array) -> Array:
+        offsets = points - np.array(self.point)[:, None]
         if space.mesh.periodicity:
             offsets = space.mesh.periodicity.shortest(offsets)
         return np.linalg.norm(offsets, axis=0)

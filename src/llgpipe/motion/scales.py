@@ -36,6 +36,8 @@ def foresee_motion(
     probe: Probe | None, state: MotionState,
 ) -> None:  # fmt: skip
     """Take the scales of a stage from the torque on its first state, at these times."""
+    # A coarser mesh may have smeared the torque of the edges as far as the probe.
+    state.displacement_at_probe = 0
     for t in times:
         v = discretization.scheme.solve(t, m, 0, m, None)[:3]
         foresee_range(state, discretization.space, v, duration)

@@ -101,6 +101,13 @@ class MotionState:
         return min(max(at_probe / whole, _CALMEST), 1) if whole else 1
 
     @property
+    def overestimate_at_probe(self) -> float:
+        """By how much the tolerances have overrated the probe's share of the motion."""
+        if not (self.excursion_at_probe and self.excursion > LEAST_MOTION):
+            return 1
+        return self.share_of_probe / max(self.excursion_at_probe / self.excursion, _CALMEST)
+
+    @property
     def saddle_error_share(self) -> float:
         """The error from passing a saddle, relative to the motion."""
         return self.passage.error / min(self.excursion + LEAST_MOTION, 1)

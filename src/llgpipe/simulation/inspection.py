@@ -17,6 +17,8 @@ from llgpipe.simulation.stage import ActiveStage
 
 # On a fixed mesh, the error in space is estimated after this many steps.
 _ESTIMATE_EVERY = 25
+# Where edges curl, the survey's probes err by up to half the accuracy times their excursion.
+_MARGIN_AT_PROBE = 2.0
 
 
 def inspect_start(stage: ActiveStage, solution: Solution, motion: MotionState) -> None:
@@ -54,6 +56,8 @@ def inspect(
         stage.warn(coarse_for("field or the material" if model.equation.is_si else "field"))
     for warning in discretization.field.stray.warnings if discretization.field.stray else ():
         stage.warn(warning)
+    if stage.probe and not stage.descent and record.t == stage.end:
+        _inspect_probe(stage, motion)
     is_steady = model.drive.is_steady or solution.is_steady
     # At the lattice, the energy of the same m depends on the mesh.
     if is_steady and not (stage.descent or model.equation.has_torque or discretization.at_lattice):
@@ -81,6 +85,16 @@ def inspect(
             diagnostics.space_error = max(diagnostics.space_error, error / scale)
         if scale > slight:
             diagnostics.steepest = max(diagnostics.steepest, scale)
+
+
+def _inspect_probe(stage: ActiveStage, motion: MotionState) -> None:
+    """At the end of a run. If another follows, the waves may still be on their way."""
+    factor = motion.overestimate_at_probe
+    if factor > _MARGIN_AT_PROBE and stage.case.space.adapts and not stage.loop.later_motion:
+        stage.warn(
+            "The probe has moved less than the torques around it foretold. Beside its own motion, "
+            f"its error may be {factor:.0f} times the accuracy. Check it with verify."
+        )
 
 
 def _energy_scale(discretization: Discretization, record: Record, motion: MotionState) -> float:
