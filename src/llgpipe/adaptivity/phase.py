@@ -30,9 +30,6 @@ STRAY_STEP = 10.0
 # The finer grids cost a film 1.5 to 4 times as much. It takes them if it needs an accuracy that is
 # nearer to theirs than to 0.01, by ratio.
 _COARSE_GRIDS = math.sqrt(0.01 * FINER_GRIDS)
-# On the coarse grids, 2 of the survey's 43 moving films with a notch, gap or hole missed 1%.
-# With this factor, the finer ones are taken below an accuracy of 1.8%.
-_AT_NOTCH = 4.0
 
 
 def damped_radians(damping: float) -> float:
@@ -53,8 +50,9 @@ def stray_accuracy(case: Case, models: Sequence[Model], dimension: int) -> float
     runs = [run for run in zip(models, _durations_of_motion(case), strict=False) if run[1]]
     factor = max((tightening(m.stray_rate, t, m.least_damping) for m, t in runs), default=1)
     accuracy = case.effective_accuracy
-    at_notch = _AT_NOTCH if runs and _may_have_notches(case) else 1
-    if dimension == 2 and case.accuracy / max(factor, at_notch) < _COARSE_GRIDS:
+    # On the coarse grids, moving films with a notch missed an accuracy of 1% and of 3% alike.
+    moves_with_notch = runs and _may_have_notches(case)
+    if dimension == 2 and (case.accuracy / factor < _COARSE_GRIDS or moves_with_notch):
         accuracy = min(accuracy, FINER_GRIDS)
     most = _MOST_FOR_STRAY[dimension]
     if runs and case.output.probe:
