@@ -54,6 +54,17 @@ def test_coarser_grids_do_not_stop_a_wall_on_its_way_to_the_middle():
     assert abs(relaxed.record.mz) < 0.0018
 
 
+@pytest.mark.parametrize("position", [-5e-9, 4e-9])
+def test_a_wall_that_a_run_may_move_a_little_finds_the_middle_more_closely(position):
+    material = {"Ms": 1.1e6, "A": 1.6e-11, "alpha": 0.015, "Ku": 9.5e5}
+    wall = {"wall": {"axis": "x", "position": position}}
+    stages = "relax", {"run": {"duration": "0.3 ns"}}
+    problem = magnet((79, 20), material, wall, *stages, thickness=1.1, stray_field=True)
+    _, relaxed = itertools.islice(llgpipe.simulate({"problem": problem}), 2)
+    # The usual mesh pulls it to 1.5e-3, which is 5% of what a weak pulse does.
+    assert abs(relaxed.record.mz) < 5e-4
+
+
 def test_a_wall_that_leaves_a_saddle_goes_on_with_the_usual_mesh():
     wall = [0, "sech(x/(1.2 nm))", "-tanh(x/(1.2 nm))"]
     stage = {"relax": {"B": [0, 0, "0.004*(x + 0.1 nm)/nm"]}}

@@ -9,6 +9,7 @@ import math
 
 import numpy as np
 
+from llgpipe.adaptivity.drift import LEAST_RANGE
 from llgpipe.equilibrium.stability import Mode, cells_around_nuclei, cells_that_miss, softest_mode
 from llgpipe.equilibrium.state import LARGEST_TURN, SMALL_TURN
 from llgpipe.equilibrium.tightening import Tightening
@@ -20,6 +21,9 @@ RESOLVED_FORCE = 1e-5
 _FAINT_FORCE = 4e-6
 # A step along a soft mode leaves a rough torque of its own. So ever stiffer modes are held.
 _STIFFENINGS = (0.03, 0.03, 0.3, 3.0, 3.0)
+# The accuracy of a run that follows may refer to the least range. The true pull is about a tenth of
+# its bound, and moved a wall's mean by that share in a weak pulse.
+_RANGE_OF_A_RUN = 10 * LEAST_RANGE
 
 
 class Relaxation(Tightening):
@@ -90,7 +94,8 @@ class Relaxation(Tightening):
 
         # The pull must neither turn m far, nor move its mean by more than the accuracy.
         mean = float(np.linalg.norm(mode.turn @ point.space.mean_weights))
-        turn = 1 / max(1 / SMALL_TURN, mean / self.adapter.accuracy)
+        way = _RANGE_OF_A_RUN if point.discretization.motion_from_rest else 1
+        turn = 1 / max(1 / SMALL_TURN, mean / (way * self.adapter.accuracy))
         is_held = abs(stiffness) * turn > max(pull, self.limit)
         if not is_held and pull < RESOLVED_FORCE and self._settles_in_place(self.limit):
             return
