@@ -35,11 +35,18 @@ def solve_mass(space: Space, load: Array, reduction: float) -> Array:
     return solution
 
 
-def roughly_solve_mass(space: Space, load: Array) -> Array:
-    """M⁻¹ load within a few percent: one iteration, and one more with the same step length."""
-    element = space.element
-    tables = space.nodes, element.mass, element.inverse_mass, space.volumes
-    return _two_iterations(*tables, _shares(space), np.ascontiguousarray(load))
+def roughly_solve_mass(space: Space, load: Array, weights: float | Array | None = None) -> Array:
+    """M⁻¹ load within a few percent: one iteration, and one more with the same step length.
+
+    M may have `weights` on the cells.
+    """
+    element, volumes, shares = space.element, space.volumes, _shares(space)
+    if weights is not None:
+        volumes = weights * volumes
+        patches = space.sum_moments(np.broadcast_to(volumes, (1, *space.nodes.shape)))
+        shares = space.on_free_nodes(1 / patches[0])
+    tables = space.nodes, element.mass, element.inverse_mass, volumes
+    return _two_iterations(*tables, shares, np.ascontiguousarray(load))
 
 
 def _shares(space: Space) -> Array:

@@ -1,5 +1,6 @@
 """The scales of a magnet's motion, to which its tolerances refer."""
 
+import itertools
 import math
 from collections.abc import Sequence
 
@@ -10,6 +11,7 @@ from llgpipe.adaptivity.phase import damped_radians
 from llgpipe.adaptivity.probe import Probe
 from llgpipe.motion.means import foresee_range
 from llgpipe.motion.state import LEAST_MOTION, MotionState
+from llgpipe.stepping.past import Past
 
 Array = np.ndarray
 # A path this many times longer than the excursion has turned back. Half a circle has π/2.
@@ -32,14 +34,15 @@ def see_speed(
 
 
 def foresee_motion(
-    discretization: Discretization, m: Array, times: Sequence[float], duration: float,
+    discretization: Discretization, first: Past, times: Sequence[float], duration: float,
     probe: Probe | None, state: MotionState,
 ) -> None:  # fmt: skip
-    """Take the scales of a stage from the torque on its first state, at these times."""
+    """Take the scales of a stage from the torque on its `first` state, at these times and now."""
     # A coarser mesh may have smeared the torque of the edges as far as the probe.
     state.displacement_at_probe = 0
-    for t in times:
-        v = discretization.scheme.solve(t, m, 0, m, None)[:3]
+    (m,), (x,) = first.m, first.x
+    later = (discretization.scheme.solve(t, m, 0, m, None)[:3] for t in times)
+    for v in itertools.chain(later, [x[:3]]):
         foresee_range(state, discretization.space, v, duration)
         see_displacement(discretization, discretization.response.smoothed(v), probe, state)
 

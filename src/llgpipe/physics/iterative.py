@@ -11,6 +11,7 @@ from llgpipe.fem.space import Space
 from llgpipe.linalg.choice import preconditioner
 from llgpipe.linalg.gmres import Operator, gmres_cycle
 from llgpipe.linalg.layered import Links
+from llgpipe.linalg.massonly import MassOnly
 from llgpipe.linalg.saddle import NodalSaddle, Preconditioner, Saddle
 from llgpipe.physics.system import System
 
@@ -108,9 +109,8 @@ class IterativeSolver:
         return max(target, _TIGHTEST * scale)
 
     def _operator(self, system: System) -> tuple[Saddle, Operator]:
-        self._factor(system)
         saddle = (NodalSaddle if system.at_nodes else Saddle)(
-            self._factors, system.plane,
+            self._inverse(system), system.plane,
             system.damping, system.theta * system.field.exchange, system.precession,
             None if system.multiplier is None else system.theta * system.local_hessian,
         )  # fmt: skip
@@ -126,7 +126,12 @@ class IterativeSolver:
 
         return saddle, apply
 
-    def _factor(self, system: System) -> None:
+    def _inverse(self, system: System) -> Preconditioner:
+        """That of S. The factors are kept while they fit the system."""
+        if not system.theta:
+            inverse = MassOnly(self.space)
+            inverse.factor(system.damping, 0, system.precession)
+            return inverse
         gamma, exchange, ratio = system.gamma, system.field.exchange, self.effort.refactor_ratio
         if not gamma / ratio <= self.factored_gamma <= gamma * ratio:
             self.factored_gamma, self._ready = gamma, False
@@ -141,6 +146,7 @@ class IterativeSolver:
                 damping = damping + theta * system.precession * max(rate, 0) / 2
             self._factors.factor(damping, self.factored_gamma * shares, system.precession)
             self._ready, self._factored_share = True, system.stray_share
+        return self._factors
 
     def _iterate(
         self, apply: Operator, precondition: Operator, rhs: Array, target: float

@@ -172,10 +172,11 @@ class Simulation:
             discretization = stage.equilibria.in_first_field(discretization)
             past = Past(0, (m,), (np.zeros((4, m.shape[1])),))
             return Solution(discretization, past, m, 0, squares)
+        past = stage.stepper.begin(discretization, m)
         if stage.model.equation.is_si:
-            times = [stage.stepper.field_time(t, t) for t in stage.sample_times]
-            foresee_motion(discretization, m, times, stage.duration, stage.probe, self._motion)
-        return Solution(discretization, stage.stepper.begin(discretization, m), m, 0, squares)
+            times = [stage.stepper.field_time(t, t) for t in stage.sample_times if t]
+            foresee_motion(discretization, past, times, stage.duration, stage.probe, self._motion)
+        return Solution(discretization, past, m, 0, squares)
 
     def _advance(self, memory: Memory) -> State | None:
         """One step, or a part of a relaxation. `memory` stays as it is if this fails."""
