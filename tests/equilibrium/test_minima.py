@@ -7,7 +7,7 @@ from scipy.optimize import brentq
 from scipy.special import ellipk, ellipkinc
 
 from llgpipe.equilibrium.newton import Newton
-from llgpipe.equilibrium.stability import softest_mode
+from llgpipe.equilibrium.stability import soft_modes
 from llgpipe.equilibrium.state import DescentState
 
 COBALT = {"Ms": 5.8e5, "A": 1.5e-11, "Ku": 6e5}
@@ -33,7 +33,7 @@ def test_the_hessian_is_the_second_derivative_of_the_energy_at_unit_length():
 
 def test_the_softest_mode_of_a_uniform_state_is_uniform_and_has_its_stiffness():
     point = relaxed(magnet((40, 30), COBALT, [0, 0, 1], {"relax": {"B": [0, 0, -2]}}))
-    mode = softest_mode(Newton(point.discretization, DescentState()), point, None, 0)
+    mode = soft_modes(Newton(point.discretization, DescentState()), point, None, 0)[0]
     assert mode.curvature / mode.force_per_tesla == pytest.approx(2 * 6e5 / 5.8e5 - 2, rel=0.02)
 
 

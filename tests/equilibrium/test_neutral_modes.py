@@ -7,7 +7,7 @@ import pytest
 from helpers import relaxed
 
 from llgpipe.equilibrium.newton import Newton
-from llgpipe.equilibrium.stability import softest_mode
+from llgpipe.equilibrium.stability import soft_modes
 from llgpipe.equilibrium.state import DescentState
 
 # In tesla, for the synthetic antiferromagnet below.
@@ -32,7 +32,7 @@ def softest_of_flopped_state(field, azimuth):
     }
     point = relaxed(problem, cells=[1, 1])
     free_turn = np.cross([0, 0, 1], point.m, axis=0)
-    return softest_mode(Newton(point.discretization, DescentState()), point, free_turn, PRECISION)
+    return soft_modes(Newton(point.discretization, DescentState()), point, free_turn, PRECISION)[0]
 
 
 @pytest.mark.parametrize("azimuth", np.arange(6) * math.pi / 6)

@@ -9,7 +9,7 @@ from helpers import history, last_state, magnet
 import llgpipe
 from llgpipe.equilibrium.hessian import Expansion
 from llgpipe.equilibrium.newton import Newton
-from llgpipe.equilibrium.stability import softest_mode
+from llgpipe.equilibrium.stability import soft_modes
 from llgpipe.equilibrium.state import DescentState
 from llgpipe.linalg.lowest import lowest_eigenpair
 from llgpipe.runner import simulation_of
@@ -26,9 +26,9 @@ def test_a_vortex_that_is_to_move_little_has_its_stiffness_and_keeps_its_mesh():
     assert len({state.record.dofs for state in itertools.islice(simulation, 1, 12)}) == 1
     past = simulation.memory.past
     point = Expansion(simulation.discretization, past.m[-1], past.x[-1][3:])
-    mode = softest_mode(Newton(point.discretization, DescentState()), point, None, 0)
+    mode = soft_modes(Newton(point.discretization, DescentState()), point, None, 0)[0]
     # In tesla, as finer meshes give it. The usual mesh is 1% off.
-    assert mode.curvature / mode.force_per_tesla == pytest.approx(0.0391, rel=0.004)
+    assert mode.stiffness == pytest.approx(0.0391, rel=0.004)
 
 
 def test_a_vortex_that_is_barely_held_does_not_ring_once_it_is_relaxed():
@@ -63,6 +63,13 @@ def test_a_wall_that_a_run_may_move_a_little_finds_the_middle_more_closely(posit
     _, relaxed = itertools.islice(llgpipe.simulate({"problem": problem}), 2)
     # The usual mesh pulls it to 1.5e-3, which is 5% of what a weak pulse does.
     assert abs(relaxed.record.mz) < 5e-4
+
+
+@pytest.mark.parametrize(("position", "warns"), [(0, True), (-15e-9, False)])
+def test_a_wall_that_slides_off_an_interface_until_it_is_free_warns(position, warns):
+    wall, hard = {"wall": {"axis": "x", "position": position}}, {"where": "x > 0", "Ku": 8e6}
+    problem = magnet((70, 2), FEPT, wall, "relax", regions={"hard": hard})
+    assert any("has slid" in warning for warning in last_state(problem).warnings) == warns
 
 
 def test_a_wall_that_leaves_a_saddle_goes_on_with_the_usual_mesh():

@@ -233,8 +233,10 @@ def bubble_in_cobalt(width, chirality=1):
 
 
 def test_a_tilted_rim_costs_few_dofs_however_long_it_is():
+    # At the default torque, most DOFs go to the faint forces on the free skyrmion.
+    rough = {"stages": [{"relax": {"torque": 1e-4}}]}
     narrow, wide = (
-        last_state(bubble_in_cobalt(width), output={"probe": [0, f"{width / 2} nm"]}).record
+        last_state(bubble_in_cobalt(width) | rough, output={"probe": [0, f"{width / 2} nm"]}).record
         for width in (200, 2000)
     )
     assert wide.probe_mx == pytest.approx(-D / (2 * (1.5e-11 * 6e5) ** 0.5), abs=1e-3)

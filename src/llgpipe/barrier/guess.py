@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from llgpipe.barrier.landscape import Landscape
-from llgpipe.equilibrium.stability import softest_mode
+from llgpipe.equilibrium.stability import soft_modes
 from llgpipe.mesh.periodicity import periods_of
 
 Array = np.ndarray
@@ -31,7 +31,7 @@ def halfway(landscape: Landscape, start: Array, end: Array, guess: int) -> Array
     if guess < GUESSES:
         leads = (1 if guess == 1 else -1) * _places(landscape, start, end)
     else:
-        mode = softest_mode(landscape.newton, landscape.at(start), None, _SOFT)
+        mode = soft_modes(landscape.newton, landscape.at(start), None, _SOFT)[0]
         leads = 2 * np.linalg.norm(mode.turn, axis=0) - 1
         if leads.min() > 0:
             return None

@@ -10,15 +10,12 @@ import math
 import numpy as np
 
 from llgpipe.adaptivity.drift import LEAST_RANGE
-from llgpipe.equilibrium.stability import Mode, cells_around_nuclei, cells_that_miss, softest_mode
+from llgpipe.equilibrium.stability import Mode, cells_around_nuclei, cells_that_miss, soft_modes
 from llgpipe.equilibrium.state import LARGEST_TURN, SMALL_TURN
-from llgpipe.equilibrium.tightening import Tightening
+from llgpipe.equilibrium.tightening import FAINT_FORCE, Tightening
 
 # In tesla. A force of this size moves a free texture, or gets a warning if it cannot be resolved.
 RESOLVED_FORCE = 1e-5
-# A force below this leaves a free texture where it is. An edge pulls at a wall with that much from
-# seven widths away.
-_FAINT_FORCE = 4e-6
 # A step along a soft mode leaves a rough torque of its own. So ever stiffer modes are held.
 _STIFFENINGS = (0.03, 0.03, 0.3, 3.0, 3.0)
 # The accuracy of a run that follows may refer to the least range. The true pull is about a tenth of
@@ -66,7 +63,7 @@ class Relaxation(Tightening):
         state = self.state
         if state.trusts_mesh and (self._is_tested or state.rotation_since_test is None):
             return 0
-        return max(self.pull.size, _FAINT_FORCE * self.pull.size_per_tesla)
+        return max(self.pull.size, FAINT_FORCE * self.pull.size_per_tesla)
 
     def _meets_torque(self, force: float) -> bool:
         # The limit everywhere is a force of this size at most, which is cheaper to ask.
@@ -79,13 +76,13 @@ class Relaxation(Tightening):
         """Act on the softest mode of a stationary state."""
         state, point, model = self.state, self.point, self.point.discretization.field.model
         precision = self.pull.on_eigenvalue + self.limit * model.response / model.rate
-        mode = softest_mode(self.newton, point, state.fields.get("mode"), precision)
+        modes = soft_modes(self.newton, point, state.fields.get("mode"), precision)
+        mode = modes[0]
         state.fields = state.fields | {"mode": mode.turn}
         state.trusts_mesh, state.rotation_since_test, state.unresolved_force = False, None, 0
 
-        # Both along the mode and in tesla. The stiffness is per radian.
-        pull = self.pull.along(mode.turn) / mode.force_per_tesla
-        stiffness = mode.curvature / mode.force_per_tesla
+        # Both along the mode and in tesla.
+        pull, stiffness = self.pull.along(mode.turn) / mode.force_per_tesla, mode.stiffness
         if self.setting.keys.saddle == "leave":
             if -stiffness * SMALL_TURN > pull + self.limit and self._leaves_along(mode):
                 return
@@ -96,15 +93,22 @@ class Relaxation(Tightening):
         mean = float(np.linalg.norm(mode.turn @ point.space.mean_weights))
         way = _RANGE_OF_A_RUN if point.discretization.motion_from_rest else 1
         turn = 1 / max(1 / SMALL_TURN, mean / (way * self.adapter.accuracy))
+        state.has_slid = any(map(self._has_slid_along, modes))
         is_held = abs(stiffness) * turn > max(pull, self.limit)
         if not is_held and pull < RESOLVED_FORCE and self._settles_in_place(self.limit):
             return
         if self.tightens(mode, pull, stiffness, mean, turn):
             return
         state.trusts_mesh, state.rotation_since_test = True, 0
-        is_free = stiffness * LARGEST_TURN < _FAINT_FORCE
-        if is_free and not self.setting.keys.torque:
-            self._settles_in_place(_FAINT_FORCE)
+        if _is_free(mode) and not self.setting.keys.torque:
+            self._settles_in_place(FAINT_FORCE)
+
+    def _has_slid_along(self, mode: Mode) -> bool:
+        """Whether the mode is free, and ⟨m⟩ has moved along it by more than the accuracy."""
+        weights, accuracy = self.point.space.mean_weights, self.adapter.accuracy
+        shift, way = mode.turn @ weights, self.point.m @ weights - self.state.first_mean
+        size = float(np.linalg.norm(shift))
+        return _is_free(mode) and size > accuracy and float(abs(way @ shift)) > accuracy * size
 
     def _leaves_along(self, mode: Mode) -> bool:
         """Step off a saddle, to the lower side. False if the energy does not confirm it as one."""
@@ -146,6 +150,11 @@ class Relaxation(Tightening):
                 "Next to nothing holds a texture in place, and the mesh could not resolve a force "
                 f"on it below {1e3 * self.state.unresolved_force:.2g} mT. Its place is uncertain."
             )
+        elif self.state.has_slid:
+            self.setting.warn(
+                "A relaxation has slid to a state that next to nothing holds. Its neighbours have "
+                "about the same energy and another mean, so the result depends on the path."
+            )
 
     def _give_up(self) -> None:
         self.state.is_descending = False
@@ -154,3 +163,7 @@ class Relaxation(Tightening):
             f"A relaxation did not converge to {whose} torque of {self.limit:g} T; "
             "see max_torque in the history. Raise max_solves, or the torque."
         )
+
+
+def _is_free(mode: Mode) -> bool:
+    return mode.stiffness * LARGEST_TURN < FAINT_FORCE

@@ -50,9 +50,19 @@ class Mode:
         """The second derivative of the energy along `turn`."""
         return self.value * self.squared_norm
 
+    @property
+    def stiffness(self) -> float:
+        """In tesla per radian."""
+        return self.curvature / self.force_per_tesla
 
-def softest_mode(newton: Newton, point: Expansion, guess: Array | None, precision: float) -> Mode:
-    """Eigenvalues below `precision` need not be told apart."""
+
+def soft_modes(
+    newton: Newton, point: Expansion, guess: Array | None, precision: float
+) -> list[Mode]:
+    """The softest, and after one that is close to neutral also the next.
+
+    Eigenvalues below `precision` need not be told apart.
+    """
     random = np.random.default_rng(point.space.size)
     noise = _white_response(newton, random)
     # A uniform turn keeps a long nucleus in one piece, which noise alone would twist.
@@ -62,11 +72,11 @@ def softest_mode(newton: Newton, point: Expansion, guess: Array | None, precisio
     start += _NOISE * _normalized(newton, point.across(noise))
     mode = mode_from(newton, point, start, precision)
     if _RESIDUAL * abs(mode.value) > precision:
-        return mode
+        return [mode]
     # Beside a mode this close to neutral, a slightly unstable one adds less than `precision` to the
     # residual. A state with a symmetry always has such a mode, and it fills the guess.
     other = mode_across(newton, point, mode, precision)
-    return other if other.value < mode.value - precision else mode
+    return [other, mode] if other.value < mode.value - precision else [mode, other]
 
 
 def mode_across(newton: Newton, point: Expansion, known: Mode, precision: float) -> Mode:

@@ -38,6 +38,8 @@ class DescentState:
     rotation_since_coarsening: float = 0
     unresolved_force: float = 0
     """In tesla: the pull of a mesh that could not be made finer, if nothing holds against it."""
+    has_slid: bool = False
+    """Whether ⟨m⟩ has moved along a mode that is now free."""
     met_lattice: bool = False
 
     first_mean: tuple[float, ...] = ()

@@ -15,6 +15,11 @@ from llgpipe.linalg.truncated import largest
 from llgpipe.stray.field import FINEST_ACCURACY
 
 _TORQUE = 1e-6
+FAINT_FORCE = 4e-6
+"""In tesla. A force below this leaves a free texture where it is.
+
+An edge pulls at a wall with that much from seven widths away.
+"""
 # The pull goes like the square of the tolerance. One tightening lowers it tenfold at most, since
 # the state may then move on, and by half more than needed.
 _TIGHTENING = 3.0
@@ -43,7 +48,9 @@ class Tightening(Meshing):
         it moves ⟨m⟩ by `mean`, and the pull may cause no more than this `turn`.
         """
         state, point = self.state, self.point
-        excess = pull / max(abs(stiffness) * turn, self._harmless_force(mode))
+        # The true pull is a tenth of its bound, so a faint one is below the default torque.
+        faint = 0 if self.setting.keys.torque else FAINT_FORCE
+        excess = pull / max(abs(stiffness) * turn, self._harmless_force(mode), faint)
         if state.strictness == 1:
             # This mesh may be finer than its tolerance asks, and would be coarsened.
             state.first_pull = self.pull.along(mode.turn) * max(self.slack, 1) ** 2

@@ -63,7 +63,8 @@ class TileSums:
         self.levels = tree.level[self._targets]
         """With `gaussians`, what gives each term its weight."""
         self._matrices = Matrices.of(factors.mT.reshape(-1, *factors.shape[2:]))
-        self._boxes = tree.boxes
+        self._boxes, side = tree.boxes, factors.shape[-1]
+        self._work = work_space((side, 3 if len(root_periods) == 2 else side, side))
 
     def add(self, charges: Array, weights: Array, potentials: Array) -> None:
         """With one weight for each term."""
@@ -77,7 +78,7 @@ class TileSums:
 
     def _add(self, charges: Array, places: Array, weights: Array, potentials: Array) -> None:
         terms = self._targets, self._sources, places, self._matrices, weights
-        _add_terms(self._boxes, *terms, charges, potentials, work_space(charges.shape[1:]))
+        _add_terms(self._boxes, *terms, charges, potentials, self._work)
 
 
 @kernel
