@@ -82,7 +82,8 @@ def test_the_notebook_is_the_first_example_and_shows_its_run():
     nbclient.execute(notebook)
     bar, run = (output.data["text/html"] for output in cells[1].outputs if "data" in output)
     assert re.search('<progress value="1.000">.* 100% .*field 2 of 2', bar)
-    assert re.search(r"coercive field</th><td>4\d\.\d+ mT", run)
+    coercive_field = re.search(r"coercive field</th><td>([\d.]+) mT", run)[1]
+    assert 40 <= float(coercive_field) < 50
     assert "image/png" in cells[3].outputs[-1].data
 
 

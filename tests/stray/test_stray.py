@@ -67,6 +67,16 @@ def test_uniform_prisms_have_aharonis_energy(size, cells, degree, quads):
     assert not field.warnings
 
 
+@settings(max_examples=15, deadline=None, derandomize=True)
+@given(aspect=st.floats(1, 6), thinness=st.floats(2, 40))
+def test_the_grids_give_a_film_no_anisotropy_of_their_own(aspect, thinness):
+    """The difference of the two factors in its plane sets a film's slow precession."""
+    size = (100 * aspect, 100, 100 / thinness)
+    found = uniform_energies(box_field(size, (round(4 * aspect), 4), 4))
+    (x, y, _), expected = found - prism_energies(size), prism_energies(size)
+    assert abs(x - y) < 4e-4 * (expected[0] + expected[1])
+
+
 def test_the_error_falls_with_the_accuracy_on_one_mesh():
     size = (500, 125, 3)
     errors = [

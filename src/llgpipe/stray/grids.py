@@ -122,7 +122,7 @@ class Grids:
         reaches = _REACHES[self._order] * self._width * ratios[: ladder.PER_LEVEL]
         self._reaches = np.ceil(reaches / ratios[ladder.PER_LEVEL - 1]).astype(np.int64)
         stencils = [
-            splines.stencil(self._order, self._width * ratios[g], reach + 1)
+            splines.short_stencil(self._order, self._width * ratios[g], reach)
             for g, reach in enumerate(self._reaches.tolist())
         ]
         self.convolve = Convolution(self.tree, stencils, self._film)

@@ -139,7 +139,7 @@ def _between(gaussian: Gaussian, period: float, offset: int, part: int) -> Array
     distances = _distances(order)
     if part == _DIRECT:
         apart = np.abs(distances + CELLS * offset)
-        stencil = np.append(splines.stencil(order, width, reach + 1), 0)
+        stencil = np.append(splines.short_stencil(order, width, reach), 0)
         return stencil.take(apart, mode="clip")
     shift = CELLS * offset - period * round(CELLS * offset / period)
     stencil = splines.periodic_stencil(

@@ -40,10 +40,31 @@ def stencil(order: int, width: float, length: int) -> np.ndarray:
     """
     step = min(np.pi, 14 / width) / _WAVES
     k = step * (np.arange(_WAVES) + 0.5)
+    symbol, _ = _influence(order, width, k)
+    return np.cos(np.arange(length)[:, None] * k) @ symbol * (step / np.pi)
+
+
+@functools.lru_cache(maxsize=512)
+def short_stencil(order: int, width: float, reach: int) -> np.ndarray:
+    """The best s that ends at `reach`, by least squares.
+
+    The endless one has a slow, alternating tail. Cutting that off would err at all wave numbers
+    alike. The fit moves the error to the shortest waves, which the splines hardly pass.
+    """
+    k = np.pi / _WAVES * (np.arange(_WAVES) + 0.5)
+    symbol, passed = _influence(order, width, k)
+    waves = np.cos(k[:, None] * np.arange(reach + 1))
+    waves[:, 1:] *= 2
+    return np.linalg.lstsq(waves * passed[:, None], symbol * passed)[0]
+
+
+def _influence(order: int, width: float, k: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """The Fourier transform of the stencil, and the share of a wave that two splines pass."""
     aliases = k + 2 * np.pi * np.arange(-3, 4)[:, None]
     power = np.sinc(aliases / (2 * np.pi)) ** (2 * order)
-    symbol = (np.exp(-((aliases * width) ** 2) / 4) * power).sum(axis=0) / power.sum(axis=0) ** 2
-    return np.cos(np.arange(length)[:, None] * k) @ symbol * (step * width / np.sqrt(np.pi))
+    gaussian = np.sqrt(np.pi) * width * np.exp(-((aliases * width) ** 2) / 4)
+    passed = power.sum(axis=0)
+    return (gaussian * power).sum(axis=0) / passed**2, passed
 
 
 @functools.lru_cache(maxsize=4096)
