@@ -44,6 +44,15 @@ def test_a_wall_that_only_the_stray_field_holds_stays_in_the_middle():
     assert abs(last_state(problem, accuracy=0.03).record.mz) < 0.003
 
 
+def test_the_grids_do_not_move_a_wall_further_than_a_faint_force_could_bring_it_back():
+    garnet = {"Ms": 1.2e5, "A": 4e-12, "alpha": 0.002, "Ku": 1.5e4}
+    stages = "relax", {"run": {"duration": "1.5 ns"}}
+    problem = magnet((810, 200), garnet, {"wall": {}}, *stages, thickness=11, stray_field=True)
+    _, relaxed = itertools.islice(llgpipe.simulate({"problem": problem}), 2)
+    # The usual grids pull it to 5e-3.
+    assert abs(relaxed.record.mz) < 5e-4
+
+
 def test_coarser_grids_do_not_stop_a_wall_on_its_way_to_the_middle():
     material = {"Ms": 5.8e5, "A": 1.5e-11, "alpha": 0.3, "Ku": 8e5}
     wall = {"wall": {"axis": "x", "position": 12e-9}}

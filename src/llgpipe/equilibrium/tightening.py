@@ -54,14 +54,18 @@ class Tightening(Meshing):
         if state.strictness == 1:
             # This mesh may be finer than its tolerance asks, and would be coarsened.
             state.first_pull = self.pull.along(mode.turn) * max(self.slack, 1) ** 2
+        stiffness = abs(stiffness)
         if not point.discretization.at_lattice:
             if excess > 1 and point.space.dofs < _MOST_DOFS_TO_TIGHTEN:
                 state.strictness *= self._tightened_for(excess)
                 state.stray_strictness = max(state.stray_strictness, 1)
+                # Else the next descent would follow the grids' pull, and no faint force leads back.
+                if finer := self._finer_grids_if_needed(mode, stiffness, mean):
+                    state.stray_strictness = finer.stray_strictness
                 self.move_to(point.space.forest)
                 return True
             state.unresolved_force = pull if excess > 1 else 0
-        return state.strictness > 1 and self._changes_stray_field(mode, abs(stiffness), mean)
+        return state.strictness > 1 and self._changes_stray_field(mode, stiffness, mean)
 
     def loosen_if_driven(self, before: Expansion) -> None:
         """A force above the pull of the usual mesh needs no finer one, wherever it leads."""
@@ -93,36 +97,45 @@ class Tightening(Meshing):
         state, point, present = self.state, self.point, self.point.discretization
         if not present.field.stray or state.stray_strictness < 1:
             return False
-        way = np.abs(point.m @ point.space.mean_weights - state.first_mean).max()
-        shift = _SHARE * self.adapter.accuracy * np.clip(way, _LEAST_WAY, 1)
-        allowed = max(stiffness / max(1 / SMALL_TURN, mean / shift), self._harmless_force(mode))
-
-        # The pull of a grid varies from place to place, and may vanish here by chance.
-        places = point, self._end_of_descent(mode, stiffness)
-
-        def differs(other: Discretization) -> bool:
-            pulls = (
-                np.vdot(
-                    other.field.stray_load(place.m) - present.field.stray_load(place.m),
-                    place.across(mode.turn),
-                )
-                for place in places
-            )
-            return any(abs(pull) > allowed * mode.force_per_tesla for pull in pulls)
-
-        def take(other: Discretization) -> bool:
+        other = self._finer_grids_if_needed(mode, stiffness, mean)
+        if not other and state.stray_strictness == 1 and present.motion_from_rest:
+            usual = present.with_stray_strictness(present.stray_strictness_of_motion)
+            if usual is not present and not self._pulls_otherwise(usual, mode, stiffness, mean):
+                other = usual
+        if other:
             state.stray_strictness = other.stray_strictness
             self._stand_at(Expansion(other, point.m, point.multiplier))
-            return True
+        return other is not None
 
+    def _finer_grids_if_needed(
+        self, mode: Mode, stiffness: float, mean: float
+    ) -> Discretization | None:
+        present = self.point.discretization
+        if not present.field.stray or present.stray_accuracy / STRAY_STEP < FINEST_ACCURACY:
+            return None
         most = _STRAY_PULL * present.stray_accuracy * MU0 * present.field.model.saturation
-        if most > allowed and present.stray_accuracy / STRAY_STEP >= FINEST_ACCURACY:
-            finer = present.with_stray_strictness(STRAY_STEP * state.stray_strictness)
-            if differs(finer):
-                return take(finer)
-        if state.stray_strictness == 1 and present.motion_from_rest:
-            usual = present.with_stray_strictness(present.stray_strictness_of_motion)
-            return usual is not present and not differs(usual) and take(usual)
+        if most <= self._harmless_pull_of_grids(mode, stiffness, mean):
+            return None
+        finer = present.with_stray_strictness(STRAY_STEP * self.state.stray_strictness)
+        return finer if self._pulls_otherwise(finer, mode, stiffness, mean) else None
+
+    def _harmless_pull_of_grids(self, mode: Mode, stiffness: float, mean: float) -> float:
+        """In tesla."""
+        way = np.abs(self.point.m @ self.point.space.mean_weights - self.state.first_mean).max()
+        shift = _SHARE * self.adapter.accuracy * np.clip(way, _LEAST_WAY, 1)
+        return max(stiffness / max(1 / SMALL_TURN, mean / shift), self._harmless_force(mode))
+
+    def _pulls_otherwise(
+        self, other: Discretization, mode: Mode, stiffness: float, mean: float
+    ) -> bool:
+        """Whether the `other` grids differ from the present ones by more than a harmless pull."""
+        present = self.point.discretization
+        allowed = self._harmless_pull_of_grids(mode, stiffness, mean) * mode.force_per_tesla
+        # The pull of a grid varies from place to place, and may vanish here by chance.
+        for place in (self.point, self._end_of_descent(mode, stiffness)):
+            difference = other.field.stray_load(place.m) - present.field.stray_load(place.m)
+            if abs(np.vdot(difference, place.across(mode.turn))) > allowed:
+                return True
         return False
 
     def _end_of_descent(self, mode: Mode, stiffness: float) -> Expansion:
