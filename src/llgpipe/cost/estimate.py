@@ -199,9 +199,9 @@ def _with_given_step(case: Case, duration: float, adaptive: Count) -> Count:
 
 def _seconds(case: Case, dofs: float, steps: float) -> float:
     """On one thread. Each factor is a ratio from the tables of docs/performance.md."""
-    per_dof = 1e-6 if case.space.adapts else 4e-7
+    per_dof = 6e-7 if case.space.adapts else 4e-7
     if macromesh.dimension(case) == 3:
-        per_dof *= 5
+        per_dof *= 8
     if case.problem.material and case.problem.stray_field:
         per_dof *= 3
     if case.solver == "direct":
