@@ -59,10 +59,10 @@ class Tightening(Meshing):
             if excess > 1 and point.space.dofs < _MOST_DOFS_TO_TIGHTEN:
                 state.strictness *= self._tightened_for(excess)
                 state.stray_strictness = max(state.stray_strictness, 1)
-                # Else the next descent would follow the grids' pull, and no faint force leads back.
-                if finer := self._finer_grids_if_needed(mode, stiffness, mean):
-                    state.stray_strictness = finer.stray_strictness
                 self.move_to(point.space.forest)
+                # The next descent would follow the grids' pull, and no faint force leads back.
+                if self.point.space is point.space:
+                    self._takes_finer_grids(mode, stiffness, mean)
                 return True
             state.unresolved_force = pull if excess > 1 else 0
         return state.strictness > 1 and self._changes_stray_field(mode, stiffness, mean)
@@ -94,30 +94,35 @@ class Tightening(Meshing):
 
         Else go back to those of the run that follows, if they do not. It would ring on others.
         """
-        state, point, present = self.state, self.point, self.point.discretization
+        state, present = self.state, self.point.discretization
         if not present.field.stray or state.stray_strictness < 1:
             return False
-        other = self._finer_grids_if_needed(mode, stiffness, mean)
-        if not other and state.stray_strictness == 1 and present.motion_from_rest:
-            usual = present.with_stray_strictness(present.stray_strictness_of_motion)
-            if usual is not present and not self._pulls_otherwise(usual, mode, stiffness, mean):
-                other = usual
-        if other:
-            state.stray_strictness = other.stray_strictness
-            self._stand_at(Expansion(other, point.m, point.multiplier))
-        return other is not None
+        if self._takes_finer_grids(mode, stiffness, mean):
+            return True
+        if state.stray_strictness > 1 or not present.motion_from_rest:
+            return False
+        usual = present.with_stray_strictness(present.stray_strictness_of_motion)
+        if usual is present or self._pulls_otherwise(usual, mode, stiffness, mean):
+            return False
+        self._take_grids_of(usual)
+        return True
 
-    def _finer_grids_if_needed(
-        self, mode: Mode, stiffness: float, mean: float
-    ) -> Discretization | None:
+    def _takes_finer_grids(self, mode: Mode, stiffness: float, mean: float) -> bool:
         present = self.point.discretization
         if not present.field.stray or present.stray_accuracy / STRAY_STEP < FINEST_ACCURACY:
-            return None
+            return False
         most = _STRAY_PULL * present.stray_accuracy * MU0 * present.field.model.saturation
         if most <= self._harmless_pull_of_grids(mode, stiffness, mean):
-            return None
+            return False
         finer = present.with_stray_strictness(STRAY_STEP * self.state.stray_strictness)
-        return finer if self._pulls_otherwise(finer, mode, stiffness, mean) else None
+        if not self._pulls_otherwise(finer, mode, stiffness, mean):
+            return False
+        self._take_grids_of(finer)
+        return True
+
+    def _take_grids_of(self, other: Discretization) -> None:
+        self.state.stray_strictness = other.stray_strictness
+        self._stand_at(Expansion(other, self.point.m, self.point.multiplier))
 
     def _harmless_pull_of_grids(self, mode: Mode, stiffness: float, mean: float) -> float:
         """In tesla."""

@@ -89,8 +89,9 @@ class Simulation:
             space = Space(
                 replace(stored_cells, fixed=forest.fixed), case.space.degree, case.threads
             )
-            strictness = memory.descent.strictness
-            self.discretization = self.stage.discretize(space, memory.at_lattice, strictness)
+            descent = memory.descent
+            usual = self.stage.discretize(space, memory.at_lattice, descent.strictness)
+            self.discretization = usual.with_stray_strictness(descent.stray_strictness)
             self.discretization.scheme.iterative.factored_gamma = memory.factored_gamma
 
     def __iter__(self) -> Iterator[State]:
