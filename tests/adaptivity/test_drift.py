@@ -66,3 +66,15 @@ def test_a_relaxation_makes_the_mesh_that_a_weak_motion_after_it_needs():
     problem["domain"] |= {"box": [[-2e-8, 2e-8], [0, 7.9e-8]], "periodic": ["y"]}
     rows = history(problem)
     assert np.ptp(rows.mz[rows.stage == 2]) < ALLOWED
+
+
+def test_walls_that_a_current_carries_along_a_periodic_film_keep_their_mean():
+    """With β = α they move rigidly, which the first steps and the coarser cells ahead must keep."""
+    material = {"Ms": 1.1e6, "A": 1.4e-11, "alpha": 0.015, "Ku": 1e6}
+    phase = "(2*pi*x/(99 nm))"
+    across = f"(1.72*cos{phase})"
+    start = [0, f"-sin{phase}/cosh{across}", f"tanh{across}"]
+    drive = {"duration": 1.7e-10, "zhang_li": {"u": [-89, 0, 0], "beta": 0.015}}
+    problem = magnet([99, 12], material, start, "relax", {"run": drive}, stray_field=True)
+    problem["domain"]["periodic"] = ["x", "y"]
+    assert np.abs(history(problem).mx).max() < ALLOWED

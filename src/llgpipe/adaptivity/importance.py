@@ -27,8 +27,9 @@ _CELL_ERROR = {2: 1.5, 3: 1.2}
 # The survey holds with this factor. It saves a violent start half of its DOFs, and a vortex that
 # gyrates in a few millitesla none.
 _VIGOUR = 5.0
-# That lowers the pull tenfold, which was enough for the longest runs of the survey.
-_AGAINST_DRIFT = 1 / 3
+# That lowers the pull by a factor of 25. Walls that a current carries along a periodic film moved
+# ⟨m⟩ by 2.7 and 0.5 times the accuracy with 1/3 and 1/5, and by no less with 1/10.
+_AGAINST_DRIFT = 1 / 5
 # In a notch, ∇m is singular. The indicators see a small part of that error, which pulls at a wall
 # from afar. One that drifts to a notch was off by 2, 1.1 and 0.2 times the accuracy with the
 # weights 1, 2.2 and 5. In a film that costs a few cells for each corner.
@@ -58,6 +59,8 @@ class Demand:
     """The ‖∇m‖ whose exchange energy drives the motion, divided among its periods."""
     harmless_gradient: float = math.inf
     """The largest scale at which the mesh's pull moves ⟨m⟩ by little; see drift.py."""
+    tightest: float = _AGAINST_DRIFT
+    """The least factor on `rtol` that the drift may ask for."""
     amplitude: float = 1
     """In radians, of the motion or of the texture."""
     energy: float = 1
@@ -82,7 +85,7 @@ class Demand:
     def against_drift(self, gradient: float) -> float:
         """The factor on `rtol` that keeps the pull harmless where ‖∇m‖ itself would not."""
         ratio = self.harmless_gradient * self.strictness / max(gradient, self.least_gradient)
-        return min(max(ratio, _AGAINST_DRIFT), 1)
+        return min(max(ratio, self.tightest), 1)
 
 
 @dataclass(frozen=True)

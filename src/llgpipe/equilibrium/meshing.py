@@ -32,6 +32,9 @@ _ENERGY_WITH_DMI = 3.0
 # A run would refine a mesh that barely meets the tolerance at once, and the state would ring. That
 # doubled the steps of a bar.
 _BEFORE_MOTION = 1.25
+# A relaxation must assume the least range for the run after it, which is mostly far too little. So
+# it lowers the pull only tenfold. That was enough for the longest runs of the survey.
+_AGAINST_UNKNOWN_DRIFT = 1 / 3
 
 
 @dataclass(frozen=True)
@@ -131,6 +134,7 @@ class Meshing:
             discretization.at_lattice,
             strictness=strictness,
             harmless_gradient=harmless,
+            tightest=_AGAINST_UNKNOWN_DRIFT,
             energy=_ENERGY_WITH_DMI if has_dmi and not force else 1,
             probe=self.setting.probe,
             holds_length=not force,

@@ -40,8 +40,8 @@ class Loop:
     start: float
     """The run's time at which the stage begins."""
     warn: Callable[[str], None]
-    begins_from_formulas: bool = False
-    """Any other state is at home on its mesh, and would ring on a finer one."""
+    begins_from_stored: bool = False
+    """Such a state would ring on a finer mesh than its own."""
     later_motion: float = 0
     """The time for which further runs follow."""
 
@@ -90,7 +90,7 @@ class Loop:
         )
 
     def _harmless_gradient(self, discretization: Discretization, state: MotionState) -> float:
-        if not self.begins_from_formulas:
+        if self.begins_from_stored or self.stepper.keeps_mesh(state):
             return math.inf
         swing = state.expected_range * (BEFORE_A_RUN if self.later_motion else 1)
         duration = self.stepper.duration + self.later_motion

@@ -11,7 +11,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from llgpipe.adaptivity.discretization import Discretization
-from llgpipe.adaptivity.drift import AT_HOME
+from llgpipe.adaptivity.drift import AT_HOME, LEAST_RANGE
 from llgpipe.adaptivity.phase import damped_radians
 from llgpipe.adaptivity.probe import Probe
 from llgpipe.adaptivity.solution import Solution
@@ -170,6 +170,9 @@ class MagnetStepper(CheckedStepper):
             # The first steps are of order 2, and are judged as if they were of order 1.
             absolute=total / 100,
             relative=math.sqrt(rtol) / 2,
+            # The stray field is explicit in them, so that this bound can be sharp. And a texture
+            # that drifts moves ⟨m⟩ far less than m.
+            most=rtol * max(state.expected_range, LEAST_RANGE) * discretization.unit_norm,
             tangential=gauge.tangential,
             total=total,
             unit_norm=discretization.unit_norm,

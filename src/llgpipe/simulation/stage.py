@@ -203,6 +203,6 @@ class ActiveStage:
             self.probe,
             self.start,
             self.warn,
-            begins_from_formulas=not (self.number or isinstance(self.case.problem.initial, Stored)),
+            begins_from_stored=not self.number and isinstance(self.case.problem.initial, Stored),
             later_motion=motion_after(self.case, self.number),
         )

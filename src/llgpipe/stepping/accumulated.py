@@ -42,7 +42,7 @@ class Spectrum(NamedTuple):
 
 @dataclass(frozen=True, kw_only=True)
 class AccumulatedGauge(Gauge):
-    """`absolute` and `relative` hold for the first step alone, which has no past."""
+    """`absolute`, `relative` and `most` hold for the first steps alone, whose past is short."""
 
     total: float
     """The error allowed in the stage."""

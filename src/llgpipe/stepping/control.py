@@ -48,12 +48,15 @@ class Gauge:
     """A step that is known to be accurate enough, whatever the past shows."""
     has_shortened: bool = False
     """Whether a step has been shorter than the one before, since the history began."""
+    most: float = math.inf
+    """No step may err by more, however far it moves."""
 
     def allowed(self, past: Past) -> float:
         """The local error that the newest step may have."""
         if not (self.relative and past.steps):
             return self.absolute
-        return self.absolute + self.relative * past.steps[-1] * self.derivative(past, 0)
+        motion = past.steps[-1] * self.derivative(past, 0)
+        return min(self.absolute + self.relative * motion, self.most)
 
     def derivative(self, past: Past, k: int) -> float:
         """‖∂ₜᵏv‖."""
@@ -183,7 +186,8 @@ class AdaptiveSteps:
         acceleration = gauge.gain * gauge.norm(gauge.smoothed(later[:3] - x[:3])) / trial
         slope = gauge.relative * speed
         tau = _ratio(slope + math.sqrt(slope**2 + 2 * acceleration * gauge.absolute), acceleration)
-        return max(min(tau, self.max_step), self.min_step)
+        longest = math.sqrt(_ratio(2 * gauge.most, acceleration))
+        return max(min(tau, longest, self.max_step), self.min_step)
 
     def _limited(self, wanted: float, past: Past, order: int) -> float:
         shrink, grow = (0.25, 2.0) if order <= 2 else (0.5, math.sqrt(2))
